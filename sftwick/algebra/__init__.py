@@ -1,0 +1,1 @@
+"""The SymPy objects of the theory."""

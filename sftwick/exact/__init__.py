@@ -1,0 +1,1 @@
+"""Exponential polynomials and their causal integrals."""

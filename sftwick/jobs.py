@@ -1,0 +1,48 @@
+"""Long jobs: progress bars, and independent pieces run in parallel."""
+
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
+from numbers import Integral
+from typing import TypeVar
+
+from tqdm import tqdm
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_QUIET_SECONDS = 2.0
+_BATCHES_PER_WORKER = 4
+
+
+def progress(items: Iterable[Item], description: str, total: int | None = None) -> Iterable[Item]:
+    """The items, with a bar on a terminal or in a notebook once they have taken a while."""
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not watched:
+        return items
+    return tqdm(items, desc=description, total=total, delay=_QUIET_SECONDS, leave=False)
+
+
+def check_n_jobs(n_jobs: int) -> None:
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be a number of workers, or -1 for all cores; got {n_jobs!r}")
+
+
+def in_batches(
+    work: Callable[[Iterable[Item]], list[Result]], items: Sequence[Item], n_jobs: int, description: str
+) -> list[Result]:
+    """``work(items)``, which gives one result per item, split over joblib workers.
+
+    A worker takes many items at a time, so that they share its set-up and its caches.
+    """
+    check_n_jobs(n_jobs)
+    if n_jobs == 1 or len(items) < 2:
+        return work(progress(items, description))
+    try:
+        import joblib
+    except ImportError as error:
+        raise ImportError("n_jobs needs joblib: install sftwick's `parallel` extra") from error
+    count = min(len(items), _BATCHES_PER_WORKER * joblib.effective_n_jobs(n_jobs))
+    cuts = [len(items) * i // count for i in range(count + 1)]
+    tasks = [joblib.delayed(work)(items[a:b]) for a, b in pairwise(cuts)]
+    return [result for batch in joblib.Parallel(n_jobs=n_jobs)(progress(tasks, description)) for result in batch]

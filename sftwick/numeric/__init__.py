@@ -1,0 +1,1 @@
+"""Numbers from formulas and from diagrams, each with its error."""

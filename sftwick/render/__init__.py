@@ -1,0 +1,1 @@
+"""LaTeX, TikZ and figures."""

@@ -1,0 +1,1 @@
+"""Diagrams as small immutable graphs of integers."""
