@@ -19,17 +19,15 @@ from sympy.utilities.iterables import multiset_permutations
 from ..topology.classify import is_connected, is_proper_insertion
 from ..topology.generate import diagrams
 from ..topology.graph import Diagram, Point, Shape, Slot
+from .names import bound
 
 Record = TypeVar("Record")
 Tensor = dict[tuple[int, ...], sp.Expr]
 
-# Fixed indices make a dummy equal to itself in every process; SymPy draws its own from 10**6 upward.
-_TIME_INDEX = 500_000
-
 
 def time(i: int) -> sp.Dummy:
     """The time of point i of a vertex or a probe; also argument i of a kernel."""
-    return sp.Dummy(f"t_{i}", real=True, dummy_index=_TIME_INDEX + i)
+    return bound(f"tau{i}", real=True)
 
 
 def mean(component: int) -> type[sp.Function]:

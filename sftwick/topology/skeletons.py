@@ -31,7 +31,8 @@ def _has_response(point: Point) -> bool:
 def skeleton_graph(skeleton: Skeleton) -> Graph:
     """The points as nodes, and after them one node for the kernel of each non-local vertex."""
     colours = [(-1, p) for p in range(skeleton.n_external)]
-    kernels, edges = [], []
+    kernels: list[tuple[int, int]] = []
+    edges = []
     for kind, points in skeleton.vertices:
         shape = [skeleton.points[p] for p in points]
         colours += [(kind, shape.index(point)) for point in shape]

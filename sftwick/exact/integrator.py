@@ -1,0 +1,115 @@
+"""The exact integrator, set up for one theory and one order of the fixed times."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import sympy as sp
+
+from ..algebra.theory import Interaction, Probe, Theory, expressions, time
+from ..topology.graph import Diagram
+from .chains import Chain, Linker, Piece, pieces, probe_orders, tensor_monomials, vertex_orders
+from .domains import Floats
+from .exppoly import RUNNING, ExpPoly, Ring
+from .formula import formula
+from .modes import Modes, separate
+from .propagators import EARLIER, Matrix, Propagators, driving_waves, spectrum
+from .quotients import smallest_domain
+from .reading import constant
+from .single import SingleRoute, Vertex
+from .summed import Kind, SummedRoute
+
+
+class Integrator:
+    """Raises ``NoClosedForm`` where the answer is no exponential polynomial.
+
+    ``times`` are the fixed times of the probes other than the start, earliest first. With ``rounded``,
+    coefficients are floats at mpmath's working precision, and the eigenvalues may be any.
+    """
+
+    def __init__(
+        self, theory: Theory, probes: Sequence[Probe] = (), times: Sequence[sp.Expr] = (), *, rounded: bool = False
+    ) -> None:
+        self.theory, self._times, free = theory, tuple(times), theory.free
+        self._start = free.start
+        floats: dict[sp.Symbol, sp.Expr] | None = {} if rounded else None
+        modes = spectrum(free, floats)
+        self._orders: dict[Interaction | Probe, list] = {v: vertex_orders(v.shape) for v in theory.interactions}
+        self._orders.update({probe: list(probe_orders(probe, times, free.start)) for probe in probes})
+        parts = [piece for source in self._orders for piece in self._pieces(source, tensor=False)]
+        terms = [*driving_waves(free), *(wave for piece in parts for wave in piece.waves)]
+        rates = [rate for _, block in modes for rate in block] + [rate for wave in terms for rate in wave.rates]
+        rates = list(dict.fromkeys(rates))
+        unit = [sp.I] if any(expr.has(sp.I) for expr in expressions((theory, *probes))) else []
+        exprs = [*map(sp.expand, rates), *rates, *free.linear.values(), *unit]
+        domain = smallest_domain(exprs) if floats is None else Floats(floats)
+        n_times = max(2, 1 + len(times), *(len(piece.events) for piece in parts))
+        self.ring = Ring(domain, rates, n_times, stationary=free.start is -sp.oo)
+        self._propagators = Propagators(self.ring, free, modes)
+        self._vertices: dict[int, Vertex] = {}
+        self._probes: dict[Probe, list[Chain]] = {}
+
+    def _pieces(self, source: Interaction | Probe, *, tensor: bool) -> list[Piece]:
+        monomials = [(term.points, term.coefficient) for term in source.terms]
+        return pieces(tensor_monomials(source.shape, source.tensor) if tensor else monomials, self._orders[source], self._start)
+
+    @cached_property
+    def _linker(self) -> Linker:
+        return Linker(self.ring, self._propagators.means)
+
+    @cached_property
+    def _modes(self) -> Modes:
+        return separate(self.ring, self._propagators.response, self._propagators.correlation)
+
+    @cached_property
+    def _single(self) -> SingleRoute:
+        return SingleRoute(self.ring, self._modes)
+
+    def _chains(self, source: Interaction | Probe, *, tensor: bool) -> list[Chain]:
+        chains = self._linker.chains(self._pieces(source, tensor=tensor), anonymous=not tensor)
+        strength = constant(self.ring, source.strength if isinstance(source, Interaction) else sp.S.One)
+        return [(self.ring.product([weight, strength]), link) for weight, link in chains]
+
+    def _summed(self, accounts: Sequence[int]) -> SummedRoute:
+        kinds = [Kind(self._chains(v, tensor=False), a, v.initial) for v, a in zip(self.theory.interactions, accounts)]
+        return SummedRoute(self.ring, self._modes, kinds)
+
+    def series(self, probes: Sequence[Probe], order: int, limit: int) -> list[list[ExpPoly]]:
+        """For each probe, the sum of all its diagrams at each order."""
+        route = self._summed([0] * len(self.theory.interactions))
+        return route.series([self._chains(probe, tensor=False) for probe in probes], order, limit)
+
+    def term(self, probe: Probe, counts: Sequence[int]) -> ExpPoly:
+        """The sum of all diagrams with ``counts[k]`` vertices of interaction k."""
+        return self._summed(range(len(counts))).term(self._chains(probe, tensor=False), tuple(counts))
+
+    def diagram(self, probe: Probe, diagram: Diagram, kinds: Sequence[int] | None = None) -> ExpPoly:
+        """One diagram. ``kinds`` gives each of its vertices another interaction than its own."""
+        if kinds is None:
+            kinds = [vertex.kind for vertex in diagram.skeleton.vertices]
+        for kind in kinds:
+            if kind not in self._vertices:
+                interaction = self.theory.interactions[kind]
+                self._vertices[kind] = Vertex(self._chains(interaction, tensor=True), initial=interaction.initial)
+        if probe not in self._probes:
+            self._probes[probe] = self._chains(probe, tensor=True)
+        value = self._single.value(diagram, self._probes[probe], [self._vertices[kind] for kind in kinds])
+        return self.ring.scale(value, self.ring.domain.inverse(self.ring.domain.one * diagram.symmetry))
+
+    def formula(self, value: ExpPoly) -> sp.Expr:
+        return formula(self.ring, value, dict(enumerate(self._times, 1)), self._start)
+
+    def _matrix(self, entries: Matrix) -> sp.ImmutableMatrix:
+        size, times = self.theory.free.linear.rows, {EARLIER: time(1), RUNNING: time(0)}
+        return sp.ImmutableMatrix(size, size, lambda a, b: formula(self.ring, entries.get((a, b), {}), times, self._start))
+
+    def response(self) -> sp.ImmutableMatrix:
+        """R(t_0, t_1) for t_0 > t_1."""
+        return self._matrix(self._propagators.response)
+
+    def correlation(self) -> sp.ImmutableMatrix:
+        """C(t_0, t_1) for t_0 >= t_1."""
+        return self._matrix(self._propagators.correlation)
+
+    def means(self) -> list[sp.Expr]:
+        """The mean of the linear problem at t_0."""
+        return [formula(self.ring, value, {RUNNING: time(0)}, self._start) for value in self._propagators.means]
