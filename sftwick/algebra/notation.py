@@ -23,7 +23,9 @@ class Notation(LatexPrinter):
 
     @classmethod
     def of(cls, printer: LatexPrinter) -> "Notation":
-        return printer if isinstance(printer, cls) else cls(printer._settings)
+        if isinstance(printer, cls):
+            return printer
+        return cls({key: value for key, value in printer._settings.items() if key in cls._default_settings})
 
     def name(self, name: str) -> str:
         return self.names.get(name) or name_latex(name)

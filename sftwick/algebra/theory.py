@@ -168,6 +168,12 @@ class Probe:
         return {index: sp.Add(*values) for index, values in sorted(parts.items())}
 
 
+def fixed_times(probe: Probe, start: sp.Expr) -> set[sp.Expr]:
+    """The times and limits of a probe, other than the start and its own integration variables."""
+    moments = {moment for clock in probe.clocks for moment in (clock.upper, clock.lower) if moment is not None}
+    return moments - {start, *map(time, range(len(probe.clocks)))}
+
+
 def probe_diagrams(theory: Theory, probe: Probe, counts: Sequence[int], limit: int) -> list[Diagram]:
     """The diagrams with ``counts[k]`` vertices of interaction k.
 

@@ -10,7 +10,7 @@ from .domains import Number
 from .exppoly import ExpPoly, Ring
 
 
-def _at_infinity(ring: Ring, poly: ExpPoly, block: int) -> ExpPoly:
+def at_infinity(ring: Ring, poly: ExpPoly, block: int) -> ExpPoly:
     kept = {}
     for key, value in poly.items():
         part = ring.part(key, block)
@@ -36,7 +36,7 @@ def _from_origin(
 def formula(ring: Ring, poly: ExpPoly, times: dict[int, sp.Expr], start: sp.Expr) -> sp.Expr:
     """The polynomial with ``times[b]`` as the time of block b."""
     for block in [block for block, moment in times.items() if moment is sp.oo]:
-        poly = _at_infinity(ring, poly, block)
+        poly = at_infinity(ring, poly, block)
     poly, times = _from_origin(ring, poly, {b: moment for b, moment in times.items() if moment is not sp.oo}, start)
     if not poly:
         return sp.S.Zero

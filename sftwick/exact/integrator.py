@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
+import mpmath
 import sympy as sp
 
 from ..algebra.theory import Interaction, Probe, Theory, expressions, time
@@ -10,7 +12,7 @@ from ..topology.graph import Diagram
 from .chains import Chain, Linker, Piece, pieces, probe_orders, tensor_monomials, vertex_orders
 from .domains import Floats
 from .exppoly import RUNNING, ExpPoly, Ring
-from .formula import formula
+from .formula import at_infinity, formula
 from .modes import Modes, separate
 from .propagators import EARLIER, Matrix, Propagators, driving_waves, spectrum
 from .quotients import smallest_domain
@@ -97,6 +99,18 @@ class Integrator:
 
     def formula(self, value: ExpPoly) -> sp.Expr:
         return formula(self.ring, value, dict(enumerate(self._times, 1)), self._start)
+
+    def number(self, value: ExpPoly, times: Sequence[Any]) -> Any:
+        """A polynomial with rounded coefficients, at mpmath numbers for the fixed times."""
+        ring, origin = self.ring, 0 if self.ring.stationary else mpmath.mpmathify(self._start.evalf(mpmath.mp.dps))
+        if any(moment == mpmath.inf for moment in times):
+            value, times = at_infinity(ring, value, len(times)), times[:-1]
+        terms = []
+        for key, coefficient in value.items():
+            parts = [(ring.part(key, block), moment - origin) for block, moment in enumerate(times, 1)]
+            waves = (t ** ring.power(part) * mpmath.exp(ring.rate(part).value * t) for part, t in parts)
+            terms.append(coefficient.value * mpmath.fprod(waves))
+        return mpmath.fsum(terms)
 
     def _matrix(self, entries: Matrix) -> sp.ImmutableMatrix:
         size, times = self.theory.free.linear.rows, {EARLIER: time(1), RUNNING: time(0)}

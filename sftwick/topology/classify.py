@@ -31,7 +31,7 @@ def kernel_links(diagram: Diagram) -> list[Line]:
 
 
 def is_connected(diagram: Diagram, groups: Sequence[Hashable] | None = None) -> bool:
-    """Whether the diagram is one piece, when external points of one group count as joined."""
+    """Whether the diagram is one piece, when the first points count as joined where their groups are equal."""
     joined = [] if groups is None else [(groups.index(group), p) for p, group in enumerate(groups)]
     return not any(components(len(diagram.skeleton.points), point_lines(diagram) + kernel_links(diagram) + joined))
 

@@ -1,0 +1,173 @@
+"""The expansion of an observable: the sum over n of (-1)**n/n! <O S_int**n>."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
+from math import factorial, prod
+from typing import Any
+
+import sympy as sp
+
+from ..algebra.action import Action
+from ..algebra.deltas import Symmetries
+from ..algebra.fields import FieldOperator
+from ..algebra.junction import external_junction, vertex_junction
+from ..algebra.names import as_count, as_expression, check_distinct_names
+from ..algebra.polynomial import Leg, Monomial, as_polynomial, times
+from ..render.formatter import LaTeXFormatter
+from ..topology.generate import vertex_counts
+from ..topology.graph import Shape
+from ..topology.size import MAX_DIAGRAMS, check_size
+from .couplings import CouplingValues, value_names
+from .family import Family, Flags, Kind
+from .integrand import vanishes
+from .result import PerturbativeResult
+from .term import DiagramTerm
+
+
+def as_observable(observable: Any) -> sp.Expr:
+    factors = observable if isinstance(observable, list | tuple) else [observable]
+    return sp.Mul(*(as_expression(factor, "an observable, such as phi(x),") for factor in factors))
+
+
+def as_action(action: Any) -> Action:
+    if not isinstance(action, Action):
+        raise TypeError(f"expected an Action; got {action!r}. Use Action([vertex, ...]) or Action.from_expr(expr)")
+    return action
+
+
+def average_title(observable: sp.Expr) -> Any:
+    def title(formatter: LaTeXFormatter) -> str:
+        return rf"\left\langle {formatter._notation.doprint(observable)} \right\rangle"
+
+    return title
+
+
+def _check_fields(exprs: Sequence[sp.Expr], symmetries: Symmetries) -> None:
+    check_distinct_names(exprs)
+    fields = sorted({operator.field for expr in exprs for operator in expr.atoms(FieldOperator)}, key=str)
+    physical = [field for field in fields if field.kind == "physical"]
+    for field in (field for field in fields if field.kind == "response" and field.partner is None):
+        if len(physical) == 1 and field.n_components != physical[0].n_components:
+            raise ValueError(f"{field} has {field.n_components} component(s), but {physical[0]} has {physical[0].n_components}")
+        if len(physical) > 1 and symmetries.diagonal(True):
+            raise ValueError(f"with several species a diagonal R needs the partner of {field}: Field(..., partner=...)")
+
+
+def _sorted(polynomial: Mapping[Monomial, sp.Expr]) -> list[tuple[Monomial, sp.Expr]]:
+    return sorted(polynomial.items(), key=lambda term: sp.default_sort_key(sp.Mul(*(x.expr**n for x, n in term[0]))))
+
+
+def _shape(monomial: Monomial) -> Shape:
+    """Its points, side by side."""
+    legs = [item for item, power in monomial if isinstance(item, Leg) for _ in range(power)]
+    parts = [vertex_junction(item).shape * power for item, power in monomial if not isinstance(item, Leg)]
+    return sum(parts, external_junction(legs).shape)
+
+
+class Expansion:
+    def __init__(self, observable: sp.Expr, action: Action, order: int, flags: Flags) -> None:
+        self.order, self._flags = as_count(order, "order"), flags
+        as_count(flags.limit, "max_diagrams", 1)
+        _check_fields([observable, action], flags.symmetries)
+        self._monomials, self._vertices = _sorted(as_polynomial(observable)), _sorted(as_polynomial(action.expr))
+        self._names = value_names([observable, action])
+        for monomial, _ in self._monomials:
+            if all(isinstance(item, Leg) for item, _ in monomial):
+                check_size(_shape(monomial), [_shape(vertex) for vertex, _ in self._vertices], order, flags.limit)
+
+    def _family(self, observed: Monomial, weight: sp.Expr, counts: Sequence[int]) -> Family:
+        used = [(vertex, coupling, n) for (vertex, coupling), n in zip(self._vertices, counts) if n]
+        monomial = reduce(times, (frozenset((item, power * n) for item, power in vertex) for vertex, _, n in used), observed)
+        weight *= sp.Rational((-1) ** sum(counts), prod(map(factorial, counts)))
+        strengths = {}
+        for vertex, coupling, n in used:
+            (item, power), *others = vertex
+            if not others and power == 1 and (item, n) in monomial:
+                strengths[item] = coupling
+            else:
+                weight *= coupling**n
+        legs = [item for item, power in monomial if isinstance(item, Leg) for _ in range(power)]
+        products = sorted(((item, n) for item, n in monomial if not isinstance(item, Leg)), key=lambda x: sp.default_sort_key(x[0].expr))
+        kinds = tuple(Kind(vertex_junction(item), n, strengths.get(item, sp.S.One)) for item, n in products)
+        return Family(external_junction(legs), kinds, weight, self._flags, self._names)
+
+    def families(self, order: int) -> Iterator[Family]:
+        for monomial, weight in self._monomials:
+            for counts in vertex_counts(len(self._vertices), order):
+                yield self._family(monomial, weight, counts)
+
+    def terms(self, order: int) -> list[DiagramTerm]:
+        return [DiagramTerm(family, graph, n) for family in self.families(order) for n, graph in enumerate(family.table())]
+
+
+def _flags(limit: int, **switches: bool) -> Flags:
+    for name, value in switches.items():
+        if not isinstance(value, bool):
+            raise TypeError(f"{name} must be True or False; got {value!r}")
+    symmetries = Symmetries(*(switches.pop(name) for name in Symmetries._fields))
+    return Flags(**switches, symmetries=symmetries, limit=limit)
+
+
+def compute_moment(
+    observable: Sequence[sp.Expr] | sp.Expr,
+    action: Action,
+    order: int,
+    *,
+    ito: bool = True,
+    response_phase: bool = True,
+    collect_topology: bool = True,
+    diag_R: bool = False,
+    diag_C: bool = False,
+    iso_R: bool = False,
+    iso_C: bool = False,
+    connected: bool = False,
+    max_diagrams: int = MAX_DIAGRAMS,
+) -> PerturbativeResult:
+    """The diagrams of an observable, a list of operators or a polynomial in them, through ``order`` vertices.
+
+    :param ito: False keeps the lines R(z, z) as symbols.
+    :param response_phase: False leaves out the factor -I of each R.
+    :param collect_topology: False tells the vertices apart, and gives a term for each labelling.
+    :param diag_R: R is diagonal in components and species; ``diag_C`` likewise.
+    :param iso_R: R is a multiple of the identity, and loses its indices; ``iso_C`` likewise.
+    :param connected: keep only diagrams that are one piece. Operators at one point count as joined.
+    :param max_diagrams: a larger table is refused.
+
+    >>> import sftwick as sw
+    >>> phi, psi = sw.Field("phi", "physical", 3), sw.Field("psi", "response", 3)
+    >>> result = sw.compute_moment([phi("a", "x"), phi("b", "y")], sw.Action([sw.Vertex([psi, phi, phi], "F")]), 4)
+    >>> [len(result.diagram_terms(n)) for n in range(5)]
+    [1, 0, 6, 0, 64]
+    """
+    switches = {"diag_R": diag_R, "diag_C": diag_C, "iso_R": iso_R, "iso_C": iso_C, "connected": connected}
+    flags = _flags(max_diagrams, ito=ito, response_phase=response_phase, collect_topology=collect_topology, **switches)
+    product = as_observable(observable)
+    return PerturbativeResult(average_title(product), order, Expansion(product, as_action(action), order, flags).terms)
+
+
+def compute_moment_numerical(
+    observable: Sequence[sp.Expr] | sp.Expr,
+    action: Action,
+    order: int,
+    coupling_values: Mapping,
+    fixed_indices: Mapping | None = None,
+    **flags: Any,
+) -> PerturbativeResult:
+    """As ``compute_moment``, with its flags, for couplings that are numbers: diagrams that vanish are dropped.
+
+    No expression is built for a diagram. The terms keep the values, and go to ``integrate_diagrams`` as they are.
+    """
+    full = compute_moment(observable, action, order, **flags)
+
+    def table(n: int) -> list[DiagramTerm]:
+        given: dict[Family, CouplingValues] = {}
+        for term in (terms := full.diagram_terms(n)):
+            if term._family not in given:
+                given[term._family] = CouplingValues(term._family, coupling_values, fixed_indices or {})
+            term._given = given[term._family]
+        return [term for term in terms if not vanishes(term._family, term._graph, given[term._family])]
+
+    result = PerturbativeResult(full._title, order, table)
+    for n in range(order + 1):
+        result.diagram_terms(n)
+    return result

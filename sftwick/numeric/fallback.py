@@ -1,0 +1,62 @@
+"""Doubles where they are accurate enough, and mpmath at the points where they are not."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from .arithmetic import Array
+from .rounding import Evaluator, InMpmath, OnArrays
+
+_FIRST_DIGITS = 40
+_MAX_DIGITS = 20_000
+_SMALLEST = mpmath.mpf(10) ** -330
+
+
+def _settled(evaluator: Evaluator, point: Sequence[Any], rtol: float, digits: int = _FIRST_DIGITS) -> Any:
+    """The value at one point, at whatever precision it takes; NaN if there is none."""
+    undefined = 0
+    while digits < _MAX_DIGITS and undefined < 3:
+        with mpmath.workdps(digits):
+            value, error = evaluator.run(point, InMpmath())
+            if mpmath.isinf(value) and not error:
+                return value
+            if error <= max(rtol * abs(value), _SMALLEST):
+                return value.real if abs(value.imag) <= error else value
+            undefined += not mpmath.isfinite(error)
+            known = mpmath.isfinite(error) and error < abs(value) / 10
+            digits = digits + int(mpmath.log10(error / abs(value) / rtol)) + 5 if known else 2 * digits
+    return mpmath.nan
+
+
+def _at_point(evaluator: Evaluator, point: Sequence[Any], rtol: float) -> complex:
+    if not all(map(mpmath.isfinite, point)):
+        return complex(evaluator.run(point, InMpmath())[0])
+    value = _settled(evaluator, point, rtol)
+    if mpmath.isnan(value):
+        # Where rates coincide the formula is 0/0. It is a removable pole if two approaches to it agree.
+        with mpmath.workdps(80):
+            steps = [[mpmath.mpf(10) ** -n * (i + 1) ** k for i in range(len(point))] for n, k in ((30, 0.5), (40, 1.5))]
+            near = [[x + (abs(x) or 1) * h for x, h in zip(point, step)] for step in steps]
+        value, other = (_settled(evaluator, nearby, rtol / 4, 4 * _FIRST_DIGITS) for nearby in near)
+        if not abs(value - other) <= rtol * abs(value):
+            value = 0 if abs(other) < 1e-8 * abs(value) else mpmath.nan
+    return complex(value)
+
+
+def evaluate(evaluator: Evaluator, arrays: Sequence[Array], rtol: float, atol: Array = 0.0) -> Array:
+    """The values on arrays that broadcast: by numpy where its error is within tolerance, else by mpmath."""
+    shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    with np.errstate(all="ignore"):
+        value, error = evaluator.run(arrays, OnArrays())
+        doubtful = np.broadcast_to(~((error <= rtol * abs(value) + atol) & np.isfinite(value)), shape)
+    result = np.array(np.broadcast_to(value, shape), dtype=np.result_type(value, float))
+    if doubtful.any():
+        columns = [np.broadcast_to(array, shape)[doubtful].tolist() for array in arrays]
+        points = list(zip(*columns)) if columns else [()]
+        known = {point: _at_point(evaluator, list(map(mpmath.mpmathify, point)), rtol / 10) for point in set(points)}
+        mended = np.array([known[point] for point in points])
+        result = result.astype(complex) if mended.imag.any() else result
+        result[doubtful] = mended if np.iscomplexobj(result) else mended.real
+    return result

@@ -1,0 +1,126 @@
+"""A theory whose parameters are numbers, as kernels and networks."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from math import inf
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from ..algebra.theory import Interaction, LinearProblem, Probe, Tensor, Theory, mean_component, time
+from ..topology.classify import point_lines
+from ..topology.graph import Diagram
+from .arithmetic import Arithmetic, Array, magnitude
+from .network import Edge, Factor, Label, Network, Node, Window
+from .propagators import Kernels, Tables
+
+_DENSE_ENTRIES = 1024
+
+
+def _array_function(
+    entries: Tensor, shape: tuple[int, ...], arguments: Sequence[sp.Symbol], arithmetic: Arithmetic
+) -> Callable[..., Array]:
+    distinct = list(dict.fromkeys(entries.values()))
+    function = arithmetic.function(arguments, distinct)
+
+    def evaluate(*values: Array) -> Array:
+        results = dict(zip(distinct, function(*values)))
+        for expr, result in results.items():
+            if not np.isfinite(magnitude(result)).all():
+                raise ValueError(f"{expr} is infinite or NaN at some of the times that are integrated over")
+        array = np.zeros(np.broadcast_shapes(*map(np.shape, values)) + shape, dtype=np.result_type(float, *results.values()))
+        for index, expr in entries.items():
+            array[(..., *index)] = results[expr]
+        return array
+
+    return evaluate
+
+
+def matrix_function(matrix: sp.Matrix, n_times: int, arithmetic: Arithmetic) -> Callable[..., Array]:
+    scalar = matrix.is_square and matrix == matrix[0] * sp.eye(matrix.rows)
+    entries, shape = ({(0, 0): matrix[0]}, (1, 1)) if scalar else (matrix.todok() or {(0, 0): sp.S.Zero}, matrix.shape)
+    return _array_function(entries, shape, [time(i) for i in range(n_times)], arithmetic)
+
+
+def break_times(exprs: Sequence[sp.Basic]) -> set[sp.Expr]:
+    """The fixed times at which a step, a kink or a piecewise function switches."""
+    edges = set()
+    for expr in exprs:
+        edges |= {node.args[0] for node in expr.atoms(sp.Heaviside, sp.Abs, sp.sign)}
+        edges |= {node.args[0] - node.args[-1] for node in expr.atoms(sp.Min, sp.Max, sp.Rel)}
+    linear = [(e, t) for e in edges for t in e.free_symbols if len(e.free_symbols) == 1 and e.diff(t).is_number]
+    return {-edge.subs(t, 0) / edge.diff(t) for edge, t in linear}
+
+
+@lru_cache(maxsize=2)
+def kernels(problem: LinearProblem, breaks: frozenset[sp.Expr], arithmetic: Arithmetic) -> Kernels:
+    noise, white = matrix_function(problem.coloured, 2, arithmetic), matrix_function(problem.white, 1, arithmetic)
+    return Kernels(
+        problem.linear.rows,
+        arithmetic.number(problem.start),
+        arithmetic,
+        linear=matrix_function(problem.linear, 1, arithmetic),
+        noise=(lambda x, y, t, s: noise(t, s)) if problem.coloured.todok() else None,
+        white=(lambda x, y, t: white(t)) if problem.white.todok() else None,
+        source=matrix_function(problem.source, 1, arithmetic),
+        initial_mean=arithmetic.array(problem.initial_mean.tolist()),
+        initial_covariance=arithmetic.array(problem.initial_covariance.tolist()) if problem.initial_covariance.todok() else None,
+        breaks=[arithmetic.number(moment) for moment in breaks],
+    )
+
+
+class _Coupling:
+    """A tensor as factors. A large one is a list of its entries, with a matrix that picks each leg's component."""
+
+    def __init__(self, source: Interaction | Probe, size: int, arithmetic: Arithmetic) -> None:
+        tensor, self._points = source.tensor, len(source.shape)
+        rank = sum(slot.legs for point in source.shape for slot in point)
+        self._picks: list[Array] | None = None
+        self._shape = (size,) * rank
+        if size**rank > max(_DENSE_ENTRIES, 8 * len(tensor)) or rank > 16 or (len(tensor) == 1 and rank > 0):
+            self._picks = [arithmetic.array(np.eye(size)[[index[leg] for index in tensor]]) for leg in range(rank)]
+            tensor, self._shape = {(n,): value for n, value in enumerate(tensor.values())}, (len(tensor),)
+        means = sorted({f for value in tensor.values() for f in value.atoms(AppliedUndef) if mean_component(f) is not None}, key=str)
+        times, stand_ins = [time(i) for i in range(self._points)], [sp.Dummy() for _ in means]
+        self._means = [(mean_component(f), times.index(f.args[0])) for f in means]
+        tensor = {index: value.xreplace(dict(zip(means, stand_ins))) for index, value in tensor.items()}
+        self._function = _array_function(tensor or {(0,) * len(self._shape): sp.S.Zero}, self._shape, times + stand_ins, arithmetic)
+        constant = not any(value.free_symbols for value in tensor.values())
+        self._value = self._function(*[arithmetic.array(0)] * self._points) if constant else None
+
+    def __call__(self, tables: Tables, times: Sequence[Array]) -> Array:
+        means = {point: tables.mean(times[point]) for point in {point for _, point in self._means}}
+        return self._function(*times, *(means[point][..., component] for component, point in self._means))
+
+    def factors(self, nodes: tuple[int, ...], legs: Sequence[Label]) -> list[Factor]:
+        labels = tuple(legs) if self._picks is None else (("entry", nodes),)
+        main = Factor(labels, self, nodes, self._shape) if self._value is None else Factor(labels, self._value)
+        return [main, *(Factor((*labels, leg), pick) for leg, pick in zip(legs, self._picks or ()))]
+
+
+def networks(theory: Theory, probe: Probe, diagrams: Sequence[Diagram], arithmetic: Arithmetic) -> list[Network]:
+    """The diagrams without the strengths of their vertices."""
+    size, integrated = theory.free.linear.rows, [time(i) for i in range(len(probe.clocks))]
+
+    def limit(moment: sp.Expr) -> Array | Node:
+        if moment is sp.oo:
+            raise ValueError("an integral up to oo needs a closed form; give it a finite upper limit")
+        return Node(integrated.index(moment)) if moment in integrated else arithmetic.number(moment)
+
+    observed = [Window(limit(clock.upper), None if clock.lower is None else limit(clock.lower)) for clock in probe.clocks]
+    outer, *inner = (_Coupling(source, size, arithmetic) for source in (probe, *theory.interactions))
+    found = []
+    for diagram in diagrams:
+        skeleton, slots = diagram.skeleton, diagram.leg_lines()
+        edges = [
+            Edge(n < len(diagram.r_lines), ends, (0, 0), ((n, 0), (n, 1))) for n, ends in enumerate(point_lines(diagram))
+        ]
+        windows, factors = list(observed), [Factor((), arithmetic.array(sp.Rational(1, diagram.symmetry)))]
+        for kind, points in [(None, tuple(range(skeleton.n_external))), *skeleton.vertices]:
+            legs = [leg for slot, own in zip(slots, skeleton.point_of) if own in points for leg in slot]
+            factors += (outer if kind is None else inner[kind]).factors(points, legs)
+            if kind is not None:
+                windows += [Window(-inf, None) if theory.interactions[kind].initial else Window()] * len(points)
+        found.append(Network(tuple(windows), tuple(edges), tuple(factors)))
+    return found

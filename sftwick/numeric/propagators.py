@@ -1,0 +1,154 @@
+"""R, C and the mean of a linear problem, tabulated as finely as asked."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial, reduce
+from itertools import pairwise
+from math import ceil, inf
+from operator import add
+
+import numpy as np
+
+from .arithmetic import Arithmetic, Array, magnitude
+from .evolution import ordered_exponential
+from .panels import Curve, Panels
+from .tables import Table, TwoTimes, before, between
+
+Site = Hashable
+OneTime = Callable[[Array], Array]
+
+_MAX_NODES = 3000
+_MAX_ROWS = 6000
+"""Nodes times components, which is the side of the matrices that are multiplied."""
+_PANEL_IN_SCALES = 12
+_GROWTH = 1.4
+_MAX_LEVELS = 14
+
+
+@dataclass
+class Kernels:
+    """A linear problem as functions of flat arrays of times. A 1 by 1 matrix is a multiple of the identity."""
+
+    size: int
+    start: Array
+    arithmetic: Arithmetic
+    response: TwoTimes | None = None
+    linear: OneTime | None = None
+    noise: Callable[[Site, Site, Array, Array], Array] | None = None
+    white: Callable[[Site, Site, Array], Array] | None = None
+    correlation: Callable[[Site, Site, Array, Array], Array] | None = None
+    source: OneTime | None = None
+    initial_mean: Array | None = None
+    initial_covariance: Array | None = None
+    breaks: Sequence[Array] = ()
+    """Times at which some function is not smooth."""
+    latest: "Tables" = field(init=False, repr=False)
+    _tables: dict[tuple, "Tables"] = field(default_factory=dict, repr=False)
+
+    def tables(self, first: Array, last: Array, panels: int, degree: int) -> "Tables":
+        """Nothing is ever extrapolated: another span of time gets other tables. Those of the latest are kept."""
+        key = (first, last, panels, degree)
+        if key not in self._tables:
+            self._tables = {old: kept for old, kept in list(self._tables.items())[-2:] if old[:2] == key[:2]}
+            cuts = [first, *sorted(t for t in self.breaks if first < t < last), last]
+            counts = [ceil(panels * (b - a) / (last - first)) for a, b in pairwise(cuts)]
+            edges = [a + (b - a) * i / n for (a, b), n in zip(pairwise(cuts), counts) for i in range(n)]
+            self._tables[key] = Tables(self, Panels(self.arithmetic.array([*edges, last]), degree, self.arithmetic))
+        self.latest = self._tables[key]
+        return self.latest
+
+    def shortest_scale(self, first: Array, last: Array, sites: Sequence[Site]) -> float:
+        """The least time over which R or the noise changes by much."""
+        span, scales = last - first, [inf]
+        gaps = self.arithmetic.array(0.99 * 2.0 ** np.arange(-40, 0.1, 0.5))
+        pairs = [partial(f, x, x) for f in (self.noise, self.correlation) if f for x in sites]
+        for function in [*filter(None, [self.response]), *pairs]:
+            for reach in span, span / 3:
+                values = function(gaps * 0 + first + reach, first + reach - gaps * reach)
+                changed = magnitude(values - values[0]).max(axis=(1, 2)) > 0.6 * magnitude(values).max()
+                scales += [float(gaps[changed.argmax()] * reach)] if changed.any() else []
+        if self.linear is not None:
+            samples = self.linear(first + self.arithmetic.gauss(9)[0] * span).astype(complex)
+            # Collocation with U and its inverse needs narrower panels than interpolation does.
+            scales += [1 / (3 * rate) for rate in np.abs(np.linalg.eigvals(samples)).max(axis=1) if rate]
+        return min(scales)
+
+    def panel_counts(self, span: float, scale: float, degree: int) -> tuple[list[int], bool]:
+        """Ever more panels, up to what memory and patience allow, and whether those see the shortest scale."""
+        most = max(3, int(min(_MAX_NODES, _MAX_ROWS / self.size) / self.arithmetic.cost**0.3) // degree)
+        needed = span / (_PANEL_IN_SCALES * scale)
+        counts = [max(1, min(ceil(needed), int(most / _GROWTH**2), most - 2))]
+        while counts[-1] < most and len(counts) < _MAX_LEVELS:
+            counts.append(min(most, ceil(counts[-1] * _GROWTH)))
+        return counts, needed < 10 * most
+
+
+class PanelsTooWide(Exception):
+    pass
+
+
+class Tables:
+    def __init__(self, kernels: Kernels, panels: Panels) -> None:
+        self.kernels, self.panels = kernels, panels
+        self._known: dict[tuple, Table] = {}
+
+    @cached_property
+    def response(self) -> Table:
+        kernels = self.kernels
+        if kernels.response is not None:
+            return Table.sample(self.panels, kernels.response, kernels.size)
+        assert kernels.linear is not None
+        table = ordered_exponential(self.panels, kernels.linear, kernels.size)
+        if table is None:
+            raise PanelsTooWide
+        return table
+
+    def _matrices(self, later: Array, earlier: Array) -> Array:
+        values = self.response(later, earlier)
+        return values if self.response.matrix is None else values * self.response.matrix
+
+    def _from_start(self, times: Array) -> Array:
+        return self._matrices(times, self.panels.edges[:1])
+
+    def _driven(self, x: Site, y: Site) -> list[Table]:
+        """The parts of <phi(x, t) eta(y, s)> for t > s."""
+        kernels, response, parts = self.kernels, self.response, []
+        if kernels.noise is not None:
+            forward = Table.sample(self.panels, partial(kernels.noise, x, y), kernels.size)
+            backward = forward if x == y else Table.sample(self.panels, partial(kernels.noise, y, x), kernels.size)
+            parts += [between(response, forward), before(response, backward)]
+        if (white := kernels.white) is not None:
+
+            def kicked(t: Array, s: Array) -> Array:
+                strength, matrices = white(x, y, s), self._matrices(t, s)
+                return matrices * strength if strength.shape[-1] == 1 else kernels.arithmetic.matmul(matrices, strength)
+
+            parts.append(Table.sample(self.panels, kicked, kernels.size))
+        return parts
+
+    def correlation(self, x: Site, y: Site) -> Table:
+        """C(x, t; y, s) for t >= s."""
+        if (x, y) not in self._known:
+            kernels, matmul = self.kernels, self.kernels.arithmetic.matmul
+            driven = self._driven(x, y)
+            parts = [before(reduce(add, driven), self.response)] if driven else []
+            functions: list[TwoTimes] = [partial(kernels.correlation, x, y)] if kernels.correlation else []
+            if (initial := kernels.initial_covariance) is not None:
+                functions.append(lambda t, s: matmul(matmul(self._from_start(t), initial), self._from_start(s).swapaxes(1, 2)))
+            if not parts and not functions:
+                functions.append(lambda t, s: t[:, None, None] * 0)
+            self._known[x, y] = reduce(add, parts + [Table.sample(self.panels, f, kernels.size) for f in functions])
+        return self._known[x, y]
+
+    @cached_property
+    def mean(self) -> Curve:
+        kernels, nodes = self.kernels, self.panels.nodes
+        assert kernels.source is not None and kernels.initial_mean is not None
+        driven = self.response.integrate(kernels.source(nodes.ravel()).reshape(*nodes.shape, -1))
+        return Curve(self.panels, driven + kernels.arithmetic.matmul(self._from_start(nodes), kernels.initial_mean)[..., 0])
+
+    def memory(self, floor: float) -> float:
+        """How far back from the last time R stays above ``floor`` times its largest size."""
+        last, times = self.panels.edges[-1:], self.panels.nodes.ravel()
+        sizes = magnitude(self.response(last, times)).max(axis=(1, 2))
+        return float(last[0] - times[np.argmax(sizes >= floor * sizes.max())])

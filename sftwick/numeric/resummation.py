@@ -1,0 +1,183 @@
+"""Pade approximants and Borel-Pade sums of a truncated series."""
+
+import warnings
+from collections.abc import Sequence
+from math import gcd
+from typing import Any
+
+import mpmath
+import sympy as sp
+from sympy.polys.matrices import DomainMatrix
+
+from ..algebra.names import as_count, as_expression
+from .accuracy import AccuracyWarning, Estimate, refine
+from .arithmetic import Arithmetic, Digits
+from .nodes import Numerical, Recipe
+
+_X = sp.Dummy("x")
+_DIGITS = 60
+"""Irrational coefficients are rounded to this many digits, since the equations for an approximant are ill-conditioned."""
+
+
+def _powers(expr: sp.Expr, symbol: sp.Symbol) -> dict[int, sp.Expr]:
+    """The coefficients of a polynomial in the symbol, with nothing else expanded."""
+    if not expr.has(symbol):
+        return {0: expr}
+    if expr == symbol:
+        return {1: sp.S.One}
+    if expr.is_Add:
+        terms = [pair for term in expr.args for pair in _powers(term, symbol).items()]
+    elif expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and expr.exp > 0):
+        left, right = expr.as_two_terms() if expr.is_Mul else (expr.base, expr / expr.base)
+        terms = [(i + j, a * b) for i, a in _powers(left, symbol).items() for j, b in _powers(right, symbol).items()]
+    else:
+        raise ValueError(f"the series must be a polynomial in {symbol}, and {expr} is not")
+    return {n: sp.Add(*(value for power, value in terms if power == n)) for n, _ in terms}
+
+
+def _series(expr: Any, symbol: sp.Symbol) -> tuple[list[sp.Expr], int, int]:
+    """The coefficients c, and the powers that make the series symbol**first * sum(c[k] * symbol**(stride*k))."""
+    if not isinstance(symbol, sp.Symbol):
+        raise TypeError(f"the variable of the series must be a Symbol; got {symbol!r}")
+    found = {n: c for n, c in _powers(as_expression(expr, "the series").removeO(), symbol).items() if c != 0} or {0: sp.S.Zero}
+    first = min(found)
+    stride = gcd(*(n - first for n in found)) or 1
+    return [found.get(n, sp.S.Zero) for n in range(first, max(found) + 1, stride)], first, stride
+
+
+def _approximant(coefficients: Sequence[sp.Expr], m: int, n: int) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """Numerator and denominator, of degrees at most m and n, that match the series as far as any do."""
+    names = {c: c if c.is_Rational else sp.Dummy() for c in coefficients}
+    c = [names[value] for value in coefficients]
+    denominator = [sp.S.One]
+    if n:
+        rows = sp.Matrix(n, n + 1, lambda i, j: c[m + 1 + i - j] if m + 1 + i >= j else 0)
+        # Where the table is degenerate, the first null vector is the one of lowest degree.
+        denominator = list(DomainMatrix.from_Matrix(rows).nullspace().to_Matrix().row(0))
+    numerator = [sp.expand(sum(q * c[k - j] for j, q in enumerate(denominator[: k + 1]))) for k in range(m + 1)]
+    shift = next(j for j, q in enumerate(denominator) if q != 0)
+    back = {name: value for value, name in names.items()}
+    top, bottom = ([sp.cancel(x / denominator[shift]).xreplace(back) for x in side[shift:]] for side in (numerator, denominator))
+    return top, bottom
+
+
+def _rational(value: sp.Expr) -> sp.Expr:
+    return value if value.is_Rational else sp.Rational(value if value.is_Float else value.evalf(_DIGITS, maxn=5000))
+
+
+def pade(expr: sp.Expr, g: sp.Symbol, m: int, n: int) -> sp.Expr:
+    """The ratio of polynomials in g, of degrees at most m and n, that agrees with the series through g**(m + n).
+
+    Degrees count powers of g, also for a series in even powers only. Coefficients may be symbolic.
+
+    >>> import sympy as sp, sftwick as sw
+    >>> g = sp.Symbol("g")
+    >>> sw.pade(1 - 3*g + 24*g**2, g, 1, 1)
+    (5*g + 1)/(8*g + 1)
+    """
+    m, n = as_count(m, "the degree m"), as_count(n, "the degree n")
+    coefficients, first, stride = _series(expr, g)
+    known = first + stride * len(coefficients) - 1
+    if m + n > known:
+        raise ValueError(f"[{m}/{n}] needs the series through {g}**{m + n}, and it is known through {g}**{known}")
+    if m < first:
+        raise ValueError(f"the series starts at {g}**{first}, so m must be at least {first}")
+    rounded = all(c.is_number and c.is_real is not False for c in coefficients) and not all(c.is_Rational for c in coefficients)
+    sides = _approximant(list(map(_rational, coefficients)) if rounded else coefficients, (m - first) // stride, n // stride)
+    digits = 15 if sp.Tuple(*coefficients).has(sp.Float) else _DIGITS // 2
+    top, bottom = (sp.Add(*((c.evalf(digits) if rounded else c) * g ** (stride * k) for k, c in enumerate(side))) for side in sides)
+    return g**first * top / bottom
+
+
+def _transform(coefficients: Sequence[sp.Expr], m: int) -> tuple[sp.Poly, sp.Poly]:
+    """The Pade approximant of the Borel transform, in lowest terms."""
+    series = [c / sp.factorial(k) for k, c in enumerate(coefficients)]
+    top, bottom = (sp.Poly(side[::-1] or [0], _X) for side in _approximant(series, m, len(series) - 1 - m))
+    return top.cancel(bottom, include=True)
+
+
+def _laplace(top: sp.Poly, bottom: sp.Poly, w: sp.Expr, digits: int) -> tuple[Any, Any]:
+    """The integral of exp(-x) top(w x)/bottom(w x) over x > 0, and how ambiguous poles on the path make it."""
+    with mpmath.workdps(digits):
+        scale = Digits(digits).number(w)
+        numerator, denominator = ([*Digits(digits).array(side.all_coeffs())] for side in (top, bottom))
+        simple = [*Digits(digits).array(bottom.sqf_part().all_coeffs())]
+        poles = [root / scale for root in mpmath.polyroots(simple, maxsteps=50 * digits, extraprec=10 * digits)] if len(simple) > 1 else []
+        # A pole on the path is passed on either side, along rays that enclose no other.
+        angles = [abs(mpmath.arg(pole)) for pole in poles]
+        off_path = [angle for angle in angles if angle > 1000 * mpmath.eps]
+        tilt = min([mpmath.pi / 4, *off_path]) / 2 if len(off_path) < len(angles) else 0
+
+        def along(angle: Any) -> Any:
+            turn = mpmath.expj(angle) if angle else 1
+            cuts = sorted({0, 1, 10, 100, mpmath.inf, *(abs(pole) for pole in poles if abs(pole) < 1000)})
+
+            def integrand(x: Any) -> Any:
+                return mpmath.exp(-turn * x) * mpmath.polyval(numerator, scale * turn * x) / mpmath.polyval(denominator, scale * turn * x)
+
+            return turn * mpmath.quad(integrand, cuts)
+
+        above, below = (along(tilt), along(-tilt)) if tilt else (along(0),) * 2
+        value = (above + below) / 2
+        return value.real if abs(value.imag) <= 10 * mpmath.eps * abs(value) else value, abs(above - below) / 2
+
+
+class BorelSum(Numerical):
+    """The Borel-Pade sum of c_0 + c_1 w + ...; its arguments are w and the coefficients. Made by ``borel``."""
+
+    rtol = 1e-10
+
+    @classmethod
+    def compute(cls, tree: Any, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Any, n_jobs: int) -> Estimate:
+        w, *coefficients = values
+        if w == 0:
+            return Estimate(arithmetic.number(coefficients[0]), 0)
+        top, bottom = _transform(coefficients, int(tree))
+        ambiguities = []
+
+        def level(digits: int) -> Estimate:
+            value, ambiguity = _laplace(top, bottom, w, digits)
+            ambiguities.append(ambiguity)
+            return Estimate(value, arithmetic.eps * abs(value))
+
+        with mpmath.workdps(2 * arithmetic.digits):
+            value, error = refine((level(arithmetic.digits + 10 * n) for n in range(1, 5)), rtol)
+        if ambiguities[-1] > rtol * abs(value):
+            message = "the Borel transform has a pole on the integration path: this is the principal value"
+            warnings.warn(f"{message}, ambiguous by {mpmath.nstr(ambiguities[-1], 2)}", AccuracyWarning, stacklevel=2)
+        return Estimate(arithmetic.number(value), arithmetic.number(error))
+
+    def _label(self) -> str:
+        return f"{self.args[0].tree}/{len(self.args) - 3 - self.args[0].tree}"
+
+    def _formula(self, printer: Any) -> str:
+        w, *coefficients = self.args[1:]
+        return rf"\mathcal{{B}}_{{[{self._label()}]}} \left({printer._print(sp.Add(*(c * w**k for k, c in enumerate(coefficients))))}\right)"
+
+
+def borel(expr: sp.Expr, g: sp.Symbol, *, m: int | None = None) -> sp.Expr:
+    """The Borel-Pade sum of a series in g, as an expression for ``subs``, ``evalf`` and ``lambdify``.
+
+    The series is taken in the highest power of g that it can be: in g**2 if its powers are all even. Its
+    coefficients, divided by k!, are continued by a Pade approximant whose numerator has degree m in that
+    variable, by default half the order. A pole on the integration path draws an ``AccuracyWarning``, and the
+    value is then the principal value.
+
+    >>> import sympy as sp, sftwick as sw
+    >>> g = sp.Symbol("g")
+    >>> sw.borel(1 - g + 2*g**2 - 6*g**3, g).subs(g, 1).evalf(10)
+    0.5963473623
+    """
+    coefficients, first, stride = _series(expr, g)
+    order = len(coefficients) - 1
+    m = order // 2 if m is None else as_count(m, "the degree m")
+    if m > order:
+        raise ValueError(f"m must be at most {order}, the order of the series in {g**stride}; got {m}")
+    if order == 0:
+        return coefficients[0] * g**first
+    if all(c.is_number and c.is_real for c in coefficients) and not (g**stride).is_nonpositive:
+        poles = [root for root in _transform(list(map(_rational, coefficients)), m)[1].real_roots() if root > 0]
+        if poles:
+            message = f"for {g**stride} > 0 the Borel transform has a pole on the integration path, at {poles[0].evalf(4)}"
+            warnings.warn(f"{message}; values will be principal values. Another m may avoid it", AccuracyWarning, stacklevel=2)
+    return g**first * BorelSum(Recipe(sp.Integer(m), [0] * (order + 2)), g**stride, *coefficients)
