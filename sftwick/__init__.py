@@ -13,10 +13,13 @@ from .expansion.rewrite import collect_by_diagram, diagonal_propagators, simplif
 from .expansion.spatial import analyze_spatial
 from .expansion.term import DiagramTerm
 from .expansion.wick import Wick, wick_contract, wick_contract_spatial
+from .langevin.model import Langevin
+from .langevin.simulation import Simulation
 from .numeric.accuracy import AccuracyWarning
 from .numeric.background import Background
 from .numeric.diagram_integral import DiagramIntegral
 from .numeric.lambdify import lambdify
+from .numeric.loop_integral import LoopIntegral
 from .numeric.model import PropagatorCache, PropagatorModel
 from .numeric.resummation import BorelSum, borel, pade
 from .render.feynman import FeynmanDiagram
@@ -26,10 +29,43 @@ from .render.formatter import LaTeXFormatter
 __version__ = "0.1.0"
 
 __all__ = [
-    "AccuracyWarning", "Action", "Background", "BorelSum", "C", "Coupling", "DiagramIntegral", "DiagramIntegrand",
-    "DiagramRenderer", "DiagramTerm", "FeynmanDiagram", "Field", "FieldOperator", "IndexSum", "LaTeXFormatter",
-    "PerturbativeResult", "PointIntegral", "PropagatorCache", "PropagatorModel", "R", "Vertex", "VertexInstance", "Wick",
-    "analyze_spatial", "borel", "collect_by_diagram", "compute_moment", "compute_moment_numerical",
-    "diagonal_propagators", "integrate_diagrams", "integrate_two_point_qmc", "lambdify", "pade", "simplify",
-    "wick_contract", "wick_contract_spatial",
+    "AccuracyWarning",
+    "Action",
+    "Background",
+    "BorelSum",
+    "C",
+    "Coupling",
+    "DiagramIntegral",
+    "DiagramIntegrand",
+    "DiagramRenderer",
+    "DiagramTerm",
+    "FeynmanDiagram",
+    "Field",
+    "FieldOperator",
+    "IndexSum",
+    "LaTeXFormatter",
+    "Langevin",
+    "LoopIntegral",
+    "PerturbativeResult",
+    "PointIntegral",
+    "PropagatorCache",
+    "PropagatorModel",
+    "R",
+    "Simulation",
+    "Vertex",
+    "VertexInstance",
+    "Wick",
+    "analyze_spatial",
+    "borel",
+    "collect_by_diagram",
+    "compute_moment",
+    "compute_moment_numerical",
+    "diagonal_propagators",
+    "integrate_diagrams",
+    "integrate_two_point_qmc",
+    "lambdify",
+    "pade",
+    "simplify",
+    "wick_contract",
+    "wick_contract_spatial",
 ]

@@ -31,7 +31,7 @@ def check_n_jobs(n_jobs: int) -> None:
 def in_batches(
     work: Callable[[Iterable[Item]], list[Result]], items: Sequence[Item], n_jobs: int, description: str
 ) -> list[Result]:
-    """``work(items)``, which gives one result per item, split over joblib workers.
+    """``work(items)``, split over joblib workers; the lists that they give are joined in order.
 
     A worker takes many items at a time, so that they share its set-up and its caches.
     """

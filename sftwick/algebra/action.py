@@ -34,7 +34,9 @@ def _by_point(fields: Any, local: bool) -> list[list[Field]]:
     return points
 
 
-def _coupling_at(coupling: Any, sizes: Sequence[sp.Expr], indices: Sequence[sp.Expr], points: Sequence[sp.Expr]) -> sp.Expr:
+def _coupling_at(
+    coupling: Any, sizes: Sequence[sp.Expr], indices: Sequence[sp.Expr], points: Sequence[sp.Expr]
+) -> sp.Expr:
     """The coupling with its indices and, where it depends on them, its points."""
     if isinstance(coupling, np.ndarray | list | tuple | sp.NDimArray | sp.MatrixBase):
         values = np.array(coupling.tolist() if hasattr(coupling, "tolist") else coupling, dtype=object)
@@ -53,7 +55,9 @@ def _coupling_at(coupling: Any, sizes: Sequence[sp.Expr], indices: Sequence[sp.E
     if isinstance(name, sp.Symbol) and indices:
         return sp.IndexedBase(name)[tuple(indices)]
     if indices:
-        raise TypeError(f"a vertex with {len(indices)} indices needs a name, an array or a Lambda as coupling; got {name}")
+        raise TypeError(
+            f"a vertex with {len(indices)} indices needs a name, an array or a Lambda as coupling; got {name}"
+        )
     return as_expression(name, "a coupling")
 
 
@@ -169,7 +173,9 @@ class VertexInstance:
         return f"VertexInstance({self.expr})"
 
 
-def vertex_from(legs: Sequence[Leg], coupling: sp.Expr, limits: Iterable[tuple], prefactor: sp.Expr = sp.S.One) -> Vertex:
+def vertex_from(
+    legs: Sequence[Leg], coupling: sp.Expr, limits: Iterable[tuple], prefactor: sp.Expr = sp.S.One
+) -> Vertex:
     return Vertex(sp.Tuple(*(leg.expr for leg in legs)), coupling, sp.Tuple(*limits), prefactor)
 
 
@@ -181,7 +187,9 @@ class Action(_Term):
         vertices = tuple(vertices[0]) if listed else vertices
         for vertex in vertices:
             if not isinstance(vertex, Vertex):
-                raise TypeError(f"an Action is a list of Vertex objects; got {vertex!r}. For an expression use Action.from_expr")
+                raise TypeError(
+                    f"an Action is a list of Vertex objects; got {vertex!r}. For an expression use Action.from_expr"
+                )
         names = [vertex.coupling.name for vertex in vertices if listed and isinstance(vertex.coupling, sp.Symbol)]
         for name in names:
             if names.count(name) > 1:
@@ -196,8 +204,12 @@ class Action(_Term):
             parts = [item for item, power in monomial for _ in range(power)]
             if not parts or any(isinstance(part, Leg) or all(map(is_index, part.variables)) for part in parts):
                 term = coefficient * sp.Mul(*(part.expr for part in parts))
-                raise ValueError(f"{term} is no vertex: each term must hold fields, all inside an Integral over their points")
-            copies = parts if len(parts) == 1 else list(map(with_fresh_variables, sorted(parts, key=sp.default_sort_key)))
+                raise ValueError(
+                    f"{term} is no vertex: each term must hold fields, all inside an Integral over their points"
+                )
+            copies = (
+                parts if len(parts) == 1 else list(map(with_fresh_variables, sorted(parts, key=sp.default_sort_key)))
+            )
             product = Product(sum((c.factors for c in copies), ()), sum((c.limits for c in copies), ()))
             legs, coupling = legs_and_coupling(product)
             axes = coupling.indices if isinstance(coupling, sp.Indexed | Coupling) else coupling.args
@@ -218,6 +230,9 @@ class Action(_Term):
     def multinomial(self, order: int) -> list[tuple[int, tuple[Vertex, ...]]]:
         """The terms of S_int**order: each multinomial coefficient, with the vertices that it multiplies."""
         return [
-            (factorial(order) // prod(map(factorial, counts)), tuple(v for v, n in zip(self.args, counts) for _ in range(n)))
+            (
+                factorial(order) // prod(map(factorial, counts)),
+                tuple(v for v, n in zip(self.args, counts) for _ in range(n)),
+            )
             for counts in vertex_counts(len(self.args), as_count(order, "order"))
         ]

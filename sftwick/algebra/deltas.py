@@ -38,7 +38,10 @@ class Symmetries(NamedTuple):
         if any(line.species and not self.allows(*line.species) for line in lines):
             return sp.S.Zero
         lines = [line for line in lines if line.indices]
-        kept = {line: () if self.isotropic(isinstance(line, R)) else (min(line.indices, key=_precedence),) * 2 for line in lines}
+        kept = {
+            line: () if self.isotropic(isinstance(line, R)) else (min(line.indices, key=_precedence),) * 2
+            for line in lines
+        }
         reduced = factor.xreplace({line: line.func(*indices, *line.points) for line, indices in kept.items()})
         return sp.Mul(reduced, *(sp.KroneckerDelta(*line.indices) for line in lines))
 
@@ -65,7 +68,9 @@ def _contract_single(product: Product) -> Product:
     for factor in sp.Mul.make_args(sp.Mul(*product.factors)):
         if isinstance(factor, sp.KroneckerDelta):
             stays, goes = sorted(map(find, factor.args), key=_precedence)
-            if goes in sizes and (sizes.get(stays) == sizes[goes] or (stays not in variables and _in_range(stays, sizes[goes]))):
+            if goes in sizes and (
+                sizes.get(stays) == sizes[goes] or (stays not in variables and _in_range(stays, sizes[goes]))
+            ):
                 if stays != goes:
                     same[goes] = stays
                 continue
@@ -84,7 +89,9 @@ def _as_deltas(factor: sp.Expr, summed: Iterable[sp.Expr]) -> dict[Deltas, sp.Ex
     for term in sp.Add.make_args(sp.expand(factor) if factor.is_Pow else factor):
         rest, deltas = term.as_independent(sp.KroneckerDelta, as_Add=False)
         pairs = [delta for delta in sp.Mul.make_args(deltas) if delta != 1]
-        if rest.has(*summed) or not all(isinstance(d, sp.KroneckerDelta) and all(a.is_Atom for a in d.args) for d in pairs):
+        if rest.has(*summed) or not all(
+            isinstance(d, sp.KroneckerDelta) and all(a.is_Atom for a in d.args) for d in pairs
+        ):
             return None
         polynomial[frozenset(frozenset(delta.args) for delta in pairs)] += rest
     return polynomial
@@ -110,7 +117,9 @@ def _trace(factors: Sequence[dict[Deltas, sp.Expr]], sizes: dict[sp.Expr, sp.Exp
                     weight *= loop
                 terms[deltas].append(weight)
         total = {deltas: sp.expand(sp.Add(*weights)) for deltas, weights in terms.items()}
-    return sp.factor(sp.Add(*(w * sp.Mul(*(sp.KroneckerDelta(*pair) for pair in deltas)) for deltas, w in total.items())))
+    return sp.factor(
+        sp.Add(*(w * sp.Mul(*(sp.KroneckerDelta(*pair) for pair in deltas)) for deltas, w in total.items()))
+    )
 
 
 def contract(product: Product) -> Product:

@@ -40,7 +40,9 @@ class FieldOperator(AppliedUndef):
         if not isinstance(cls, Field):
             raise TypeError("make a FieldOperator by calling a Field, as in phi(a, x)")
         if len(args) != 1 + cls.has_index:
-            wanted = f"an index and a point, as in {cls}(a, x)" if cls.has_index else f"a point and no index, as in {cls}(x)"
+            wanted = (
+                f"an index and a point, as in {cls}(a, x)" if cls.has_index else f"a point and no index, as in {cls}(x)"
+            )
             raise ValueError(
                 f"{cls} has {cls.n_components} component(s), so it takes {wanted}; got {len(args)} argument(s). "
                 "Several coordinates go in one tuple."
@@ -104,9 +106,13 @@ class Field(UndefinedFunction):
             size = as_count(size, f"n_components of {name}", 1)
         if partner is not None:
             if kind != "response" or not isinstance(partner, Field) or partner.kind != "physical":
-                raise ValueError(f"only a response field has a partner, which is a physical Field; {name} got {partner!r}")
+                raise ValueError(
+                    f"only a response field has a partner, which is a physical Field; {name} got {partner!r}"
+                )
             if partner.n_components != size:
-                raise ValueError(f"{name} has {size} component(s), but its partner {partner} has {partner.n_components}")
+                raise ValueError(
+                    f"{name} has {size} component(s), but its partner {partner} has {partner.n_components}"
+                )
         return super().__new__(mcl, name, (FieldOperator,), _declaration=(name, kind, size, partner))
 
     def __init__(cls, *args: Any, **kwargs: Any) -> None:

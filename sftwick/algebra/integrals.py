@@ -43,7 +43,9 @@ class Sealed(sp.Expr):
         if isinstance(old, sp.Basic) and old.free_symbols & {*self.bound_symbols}:
             return self
         caught = {
-            v: sp.Dummy(v.name + "'", **v.assumptions0) for v in self.bound_symbols if isinstance(new, sp.Basic) and new.has(v)
+            v: sp.Dummy(v.name + "'", **v.assumptions0)
+            for v in self.bound_symbols
+            if isinstance(new, sp.Basic) and new.has(v)
         }
         return self.func(*(argument.xreplace(caught)._subs(old, new) for argument in self.args))
 

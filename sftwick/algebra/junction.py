@@ -38,6 +38,8 @@ class Junction:
 
     points: tuple[Slots, ...]
     shape: Shape
+    places: tuple[sp.Basic, ...]
+    """Where each point is."""
     coupling: sp.Expr = sp.S.One
     limits: tuple[Limit, ...] = ()
     external: bool = False
@@ -75,11 +77,15 @@ def _points(legs: Iterable[Leg], axes: Sequence[sp.Symbol]) -> tuple[Slots, ...]
     return tuple(tuple(map(tuple, at[point].values())) for point in sorted(at, key=sp.default_sort_key))
 
 
+def _places(points: Iterable[Slots]) -> tuple[sp.Basic, ...]:
+    return tuple(point[0][0].operator.point for point in points)
+
+
 def external_junction(legs: Iterable[Leg]) -> Junction:
     """Free legs, grouped by point."""
     points = _points(legs, ())
     shape = tuple(tuple(Slot(slot[0].response, i, len(slot)) for i, slot in enumerate(point)) for point in points)
-    return Junction(points, shape, external=True)
+    return Junction(points, shape, _places(points), external=True)
 
 
 def legs_and_coupling(product: Product) -> tuple[list[Leg], sp.Expr]:
@@ -103,7 +109,7 @@ def vertex_junction(product: Product) -> Junction:
                 limits.insert(0, (own, *whole))
             axes.append(legs[n].operator.index)
     points = _points(legs, axes)
-    uses = Counter(s for point in points for c in coordinates(point[0][0].operator.point) for s in c.free_symbols)
+    uses = Counter(s for place in _places(points) for c in coordinates(place) for s in c.free_symbols)
     own_range = {v: ends for v, *ends in limits if not is_index(v) and uses[v] == 1 and not ranges.has(v)}
 
     def flavour(slot: tuple[Leg, ...]) -> tuple:
@@ -114,4 +120,4 @@ def vertex_junction(product: Product) -> Junction:
 
     flavours = list(dict.fromkeys(flavour(slot) for point in points for slot in point))
     shape = tuple(tuple(Slot(s[0].response, flavours.index(flavour(s)), len(s)) for s in point) for point in points)
-    return Junction(points, shape, coupling, tuple(limits))
+    return Junction(points, shape, _places(points), coupling, tuple(limits))

@@ -13,7 +13,7 @@ from sympy.printing.latex import translate
 # Fixed indices make a dummy equal to itself in every process; SymPy draws its own from 10**6 upward.
 _BOUND_INDEX = 400_000
 
-_MATHEMATICAL = re.compile(r"([A-Za-z]+)(?:_?([0-9]+)|_([A-Za-z]))?('*)")
+_MATHEMATICAL = re.compile(r"([A-Za-z]+)(?:_?([0-9]+[xyz]?)|_([A-Za-z]))?('*)")
 _ESCAPES = {c: "\\" + c for c in "_%&#${} "} | {"\\": r"\backslash{}", "^": r"\hat{}", "~": r"\sim{}"}
 
 

@@ -37,7 +37,11 @@ class Product(NamedTuple):
     def renamed(self, names: dict) -> "Product":
         def rename(expr: sp.Expr) -> sp.Expr:
             expr = expr.xreplace(names)
-            return expr.replace(sp.Derivative, lambda *args: sp.Derivative(*args).canonical) if expr.has(sp.Derivative) else expr
+            return (
+                expr.replace(sp.Derivative, lambda *args: sp.Derivative(*args).canonical)
+                if expr.has(sp.Derivative)
+                else expr
+            )
 
         return Product(tuple(map(rename, self.factors)), tuple(tuple(map(rename, limit)) for limit in self.limits))
 
@@ -118,7 +122,7 @@ def fresh_names(product: Product, order: Sequence[sp.Symbol]) -> dict[sp.Symbol,
         variables = [v for v in order if _role(v, points) == role]
         free = (x for x in letters if not any(name.rstrip("0123456789") == x != name for name in taken))
         letter = next(free, letters[0])
-        numbers: Iterator[int] = (n for n in count() if f"{letter}{n}" not in taken)  # noqa: B023
+        numbers: Iterator[int] = (n for n in count() if f"{letter}{n}" not in taken)
         kind = {"integer": True} if role == "index" else {"real": True}
         names.update({v: bound(f"{letter}_{n}", **kind) for v, n in zip(variables, numbers)})
     return {variable: names[variable] for variable in order}
@@ -126,7 +130,9 @@ def fresh_names(product: Product, order: Sequence[sp.Symbol]) -> dict[sp.Symbol,
 
 def _inner_first(limits: Sequence[Limit]) -> tuple[Limit, ...]:
     """Sums as listed and integrals the other way round, except that a variable lies outside the limits it is in."""
-    left = [limit for limit in limits if is_index(limit[0])] + [limit for limit in limits[::-1] if not is_index(limit[0])]
+    left = [limit for limit in limits if is_index(limit[0])] + [
+        limit for limit in limits[::-1] if not is_index(limit[0])
+    ]
     ordered: list[Limit] = []
     while left:
         ordered.append(next(one for one in left if not any(sp.Tuple(*other[1:]).has(one[0]) for other in left)))
@@ -150,7 +156,10 @@ def split(product: Product) -> tuple[sp.Expr, list[Product]]:
     variables = product.variables
     number = {v: i for i, v in enumerate(variables)}
     factors = sp.Mul.make_args(sp.Mul(*product.factors))
-    held = [sorted(number[s] for s in item.free_symbols if s in number) for item in (*factors, *(sp.Tuple(*limit) for limit in product.limits))]
+    held = [
+        sorted(number[s] for s in item.free_symbols if s in number)
+        for item in (*factors, *(sp.Tuple(*limit) for limit in product.limits))
+    ]
     root = components(len(variables), [(group[0], other) for group in held for other in group[1:]])
     parts = [
         Product(

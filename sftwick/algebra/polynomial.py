@@ -118,9 +118,15 @@ def _bind(polynomial: Polynomial, limit: Limit) -> Iterator[tuple[Monomial, sp.E
                     factors += copy.factors
                     limits += copy.limits
         if is_index(variable) and any(sp.Tuple(*inner).has(variable) and not is_index(inner[0]) for inner in limits):
-            raise ValueError(f"the limits of an integral depend on the summed index {variable.name}; write that sum out")
+            raise ValueError(
+                f"the limits of an integral depend on the summed index {variable.name}; write that sum out"
+            )
         if len(outside) == len(monomial):
-            yield monomial, constant * (sp.Sum(weight, limit).doit(deep=False) if is_index(variable) else sp.Integral(weight, limit))
+            yield (
+                monomial,
+                constant
+                * (sp.Sum(weight, limit).doit(deep=False) if is_index(variable) else sp.Integral(weight, limit)),
+            )
         else:
             joined = canonical(Product(sp.Mul.make_args(sp.Mul(*factors)), (*limits, limit)))
             joined = joined._replace(factors=sp.Mul.make_args(sp.Mul(*joined.factors)))

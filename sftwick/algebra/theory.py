@@ -57,6 +57,8 @@ class Term:
 
     points: tuple[Legs, ...]
     coefficient: sp.Expr
+    ordered: bool = False
+    """It is one entry of the tensor already, and its legs and points are not to be permuted."""
 
     @property
     def shape(self) -> Shape:
@@ -65,6 +67,9 @@ class Term:
     def entries(self) -> Iterator[tuple[tuple[int, ...], int]]:
         """The monomial's derivatives by its legs: each order of the components within slots, and its factor."""
         slots = [slot for legs in self.points for slot in legs if slot]
+        if self.ordered:
+            yield sum(slots, ()), 1
+            return
         factor = prod(factorial(n) for slot in slots for n in Counter(slot).values())
         for orders in product(*(multiset_permutations(list(slot)) for slot in slots)):
             yield tuple(component for order in orders for component in order), factor
@@ -98,8 +103,8 @@ class Interaction:
             if tuple(shape[p] for p in order) != shape:
                 continue
             moved = {time(old): time(new) for new, old in enumerate(order) if new != old}
-            for term in self.terms:
-                image = Term(tuple(term.points[p] for p in order), term.coefficient.xreplace(moved))
+            for term in (term for term in self.terms if not (moved and term.ordered)):
+                image = Term(tuple(term.points[p] for p in order), term.coefficient.xreplace(moved), term.ordered)
                 for index, factor in image.entries():
                     parts[index].append(factor * image.coefficient)
         return {index: total for index, values in sorted(parts.items()) if (total := sp.Add(*values)) != 0}
@@ -188,14 +193,15 @@ def probe_diagrams(theory: Theory, probe: Probe, counts: Sequence[int], limit: i
 
 
 def map_expressions(record: Record, change: Callable[[Any], Any]) -> Record:
-    """A copy of a record of this module, or of a tuple of them, with each expression and matrix changed."""
+    """A copy of a dataclass or tuple, however nested, with each expression and matrix changed."""
     item: Any = record
     if isinstance(item, sp.Basic):
         return change(item)
     if is_dataclass(item) and not isinstance(item, type):
         item = replace(item, **{f.name: map_expressions(getattr(item, f.name), change) for f in fields(item)})
-    elif type(item) is tuple:
-        item = tuple(map_expressions(part, change) for part in item)
+    elif isinstance(item, tuple):
+        parts = [map_expressions(part, change) for part in item]
+        item = item._make(parts) if hasattr(item, "_make") else tuple(parts)
     return item
 
 

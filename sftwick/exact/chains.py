@@ -96,7 +96,8 @@ def probe_orders(probe: Probe, times: Sequence[sp.Expr], start: sp.Expr) -> Iter
             (*order[:i], event, *order[i:])
             for order in orders
             for i in range(1, len(order) + 1)
-            if order[i - 1].pin != START and (i == len(order) or order[i].pin is None or order[i].pin != order[i - 1].pin)
+            if order[i - 1].pin != START
+            and (i == len(order) or order[i].pin is None or order[i].pin != order[i - 1].pin)
         ]
 
     def age(moment: sp.Expr, order: tuple[Event, ...]) -> int:

@@ -53,7 +53,9 @@ class Ring:
     def monomial(self, power: int, rate: sp.Expr, block: int = RUNNING) -> int:
         """The key of t**power * exp(rate*t)."""
         vector = _coordinates(rate)
-        digits = (int(vector.get(d, 0) * step) << (self._width * i) for i, (d, step) in enumerate(self._steps.items(), 1))
+        digits = (
+            int(vector.get(d, 0) * step) << (self._width * i) for i, (d, step) in enumerate(self._steps.items(), 1)
+        )
         return self.place(power + sum(digits), block)
 
     def parameter(self, expr: sp.Expr, power: int) -> int:
@@ -142,7 +144,9 @@ class Ring:
         for _, part, _ in self._parts(poly, block):
             if part not in self._vanishing:
                 if not self.decays(self.rate(part)):
-                    term = sp.Symbol("t") ** self.power(part) * sp.exp(self.domain.to_sympy(self.rate(part)) * sp.Symbol("t"))
+                    term = sp.Symbol("t") ** self.power(part) * sp.exp(
+                        self.domain.to_sympy(self.rate(part)) * sp.Symbol("t")
+                    )
                     raise NoStationaryState(
                         f"there is no stationary state: a contribution that goes as {term} does not vanish in the "
                         "far past; give a finite start"

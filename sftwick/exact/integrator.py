@@ -7,18 +7,20 @@ from typing import Any
 import mpmath
 import sympy as sp
 
-from ..algebra.theory import Interaction, Probe, Theory, expressions, time
+from ..algebra.theory import Interaction, Probe, Theory, expressions
 from ..topology.graph import Diagram
 from .chains import Chain, Linker, Piece, pieces, probe_orders, tensor_monomials, vertex_orders
 from .domains import Floats
-from .exppoly import RUNNING, ExpPoly, Ring
+from .exppoly import ExpPoly, Ring
 from .formula import at_infinity, formula
 from .modes import Modes, separate
-from .propagators import EARLIER, Matrix, Propagators, driving_waves, spectrum
+from .propagators import Propagators, driving_waves, spectrum
 from .quotients import smallest_domain
 from .reading import constant
 from .single import SingleRoute, Vertex
 from .summed import Kind, SummedRoute
+
+Portable = list[tuple[int, list[tuple[sp.Expr, int]], sp.Expr]]
 
 
 class Integrator:
@@ -52,7 +54,9 @@ class Integrator:
 
     def _pieces(self, source: Interaction | Probe, *, tensor: bool) -> list[Piece]:
         monomials = [(term.points, term.coefficient) for term in source.terms]
-        return pieces(tensor_monomials(source.shape, source.tensor) if tensor else monomials, self._orders[source], self._start)
+        return pieces(
+            tensor_monomials(source.shape, source.tensor) if tensor else monomials, self._orders[source], self._start
+        )
 
     @cached_property
     def _linker(self) -> Linker:
@@ -112,18 +116,18 @@ class Integrator:
             terms.append(coefficient.value * mpmath.fprod(waves))
         return mpmath.fsum(terms)
 
-    def _matrix(self, entries: Matrix) -> sp.ImmutableMatrix:
-        size, times = self.theory.free.linear.rows, {EARLIER: time(1), RUNNING: time(0)}
-        return sp.ImmutableMatrix(size, size, lambda a, b: formula(self.ring, entries.get((a, b), {}), times, self._start))
+    def export(self, value: ExpPoly) -> Portable:
+        """In a form that another integrator of the same problem, in another process, can ``absorb``."""
+        ring, terms = self.ring, []
+        for key, number in value.items():
+            timed = sum(ring.place(ring.part(key, block), block) for block in range(ring.n_times))
+            parameters = [(p, n) for p, n in zip(ring.parameters, ring.parameter_powers(key)) if n]
+            terms.append((timed, parameters, ring.domain.to_sympy(number)))
+        return terms
 
-    def response(self) -> sp.ImmutableMatrix:
-        """R(t_0, t_1) for t_0 > t_1."""
-        return self._matrix(self._propagators.response)
-
-    def correlation(self) -> sp.ImmutableMatrix:
-        """C(t_0, t_1) for t_0 >= t_1."""
-        return self._matrix(self._propagators.correlation)
-
-    def means(self) -> list[sp.Expr]:
-        """The mean of the linear problem at t_0."""
-        return [formula(self.ring, value, {RUNNING: time(0)}, self._start) for value in self._propagators.means]
+    def absorb(self, terms: Portable) -> ExpPoly:
+        ring = self.ring
+        return ring.sum(
+            {timed + sum(ring.parameter(*power) for power in parameters): ring.domain.convert(number)}
+            for timed, parameters, number in terms
+        )

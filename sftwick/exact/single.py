@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..topology.graph import Diagram
 from .chains import Chain, Link, cut_rule
-from .exppoly import START, ExpPoly, Ring
+from .exppoly import ExpPoly, Ring
 from .modes import Modes
 from .recursion import DONE, Recursion, Rule
 

@@ -9,7 +9,7 @@ from math import log
 from typing import NamedTuple
 
 from .chains import Chain, Link, cut_rule
-from .exppoly import START, ExpPoly, Ring
+from .exppoly import ExpPoly, Ring
 from .modes import Modes
 from .recursion import DONE, Moves, Recursion, Rule
 
@@ -111,13 +111,13 @@ class SummedRoute:
         floating = self._vertices(cut, False) if cut.lines else []
         for i, count in _distinct(cut.kernels):
             kernel = cut.kernels[i]
-            floating.append(({kernel.factor: one * count}, self._after(cut, kernel, _without(cut.kernels, i), cut.budget)))
+            floating.append(
+                ({kernel.factor: one * count}, self._after(cut, kernel, _without(cut.kernels, i), cut.budget))
+            )
         return cut_rule(link, event, floating)
 
     def _roots(self, probe: Sequence[Chain], budget: tuple[int, ...]) -> Moves:
-        return [
-            (self._ring.at(weight, link.since), _Cut((), (), link, budget)) for weight, link in probe
-        ]
+        return [(self._ring.at(weight, link.since), _Cut((), (), link, budget)) for weight, link in probe]
 
     def _check_size(self, probes: Sequence[Sequence[Chain]], order: int, limit: int) -> None:
         """Count states order by order; their number grows as a power, whose exponent only rises."""

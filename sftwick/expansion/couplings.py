@@ -60,14 +60,18 @@ class CouplingValues:
             if (name := _name(leg.operator.index)) in self.indices:
                 value, size = self.indices[name], self.size(leg.field.n_components)
                 if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) < (size or np.inf):
-                    raise ValueError(f"the index {name} must be a component of {leg.field}, from 0 to {leg.field.n_components - 1}; got {value!r}")
+                    raise ValueError(
+                        f"the index {name} must be a component of {leg.field}, from 0 to {leg.field.n_components - 1}; got {value!r}"
+                    )
         for kind in family.kinds:
             self._check_phase(kind.junction, kind.strength)
 
     def size(self, expr: Any) -> int | None:
         """A number of components, if it is known by now."""
         value = sp.sympify(expr, strict=True)
-        value = value.xreplace({s: sp.Integer(self.couplings[s.name]) for s in value.free_symbols if s.name in self.couplings})
+        value = value.xreplace(
+            {s: sp.Integer(self.couplings[s.name]) for s in value.free_symbols if s.name in self.couplings}
+        )
         return int(value) if value.is_Integer else None
 
     def learn_size(self, expr: Any, size: int) -> None:
@@ -87,11 +91,15 @@ class CouplingValues:
                 for expr, size in zip(wanted, np.shape(value)):
                     self.learn_size(expr, size)
                 if np.shape(value) != (shape := tuple(self.size(n) or n for n in wanted)):
-                    raise ValueError(f"the coupling {_name(atom)} must have shape {shape}, but has shape {np.shape(value)}")
+                    raise ValueError(
+                        f"the coupling {_name(atom)} must have shape {shape}, but has shape {np.shape(value)}"
+                    )
 
     def _check_phase(self, junction: Junction, strength: sp.Expr) -> None:
         try:
-            tensor = self.array(strength * junction.coupling, [limit for limit in junction.limits if is_index(limit[0])], Doubles())
+            tensor = self.array(
+                strength * junction.coupling, [limit for limit in junction.limits if is_index(limit[0])], Doubles()
+            )
         except NotConstant:
             return
         self.check_phase(junction, strength, tensor)
@@ -100,7 +108,9 @@ class CouplingValues:
         """Each psi leg brings a -I, and the product must be real."""
         turned = np.asarray(tensor).astype(complex) * (-1j) ** sum(leg.response for leg in junction.legs)
         if self._family.flags.response_phase and np.abs(turned.imag).max() > 1e-12 * np.abs(turned).max():
-            names = ", ".join(sorted(value_names([strength, *(sp.Symbol(_name(a)) for a in _named_atoms(junction.coupling))])))
+            names = ", ".join(
+                sorted(value_names([strength, *(sp.Symbol(_name(a)) for a in _named_atoms(junction.coupling))]))
+            )
             warnings.warn(
                 f"the coupling {names or strength} has a phase that no real equation gives: a drift F enters the action "
                 "as -1j*F, and a cumulant K of rank m as -(1j**m)/m! * K",
@@ -125,7 +135,9 @@ class CouplingValues:
         except (TypeError, ValueError):
             finite = False
         if not finite:
-            raise ValueError(f"the coupling {name} must be finite numbers, or a function that gives them; got {value!r}")
+            raise ValueError(
+                f"the coupling {name} must be finite numbers, or a function that gives them; got {value!r}"
+            )
         return value
 
     def ranges(self, limits: Sequence[Limit]) -> list[range]:
@@ -146,11 +158,17 @@ class CouplingValues:
         ranges = self.ranges(limits)
         shape = tuple(map(len, ranges))
         if prod(shape) > _MAX_ENTRIES:
-            raise ValueError(f"the couplings would fill an array of shape {shape}; use iso_R and iso_C, or build_integrand")
+            raise ValueError(
+                f"the couplings would fill an array of shape {shape}; use iso_R and iso_C, or build_integrand"
+            )
         grids = dict(zip((limit[0] for limit in limits), np.ix_(*ranges)))
 
         def index(item: sp.Expr) -> Array:
-            return np.broadcast_to(grids[item], shape) if item in grids else np.full(shape, int(item if item.is_Integer else self.lookup(item)))
+            return (
+                np.broadcast_to(grids[item], shape)
+                if item in grids
+                else np.full(shape, int(item if item.is_Integer else self.lookup(item)))
+            )
 
         def value(item: sp.Expr) -> Array:
             if item.is_number or item in grids:
@@ -160,18 +178,30 @@ class CouplingValues:
             if isinstance(item, sp.KroneckerDelta):
                 return (index(item.args[0]) == index(item.args[1])) * 1
             if isinstance(item, Coupling):
-                hits = (reduce(mul, (index(i) == n for i, n in zip(item.indices, at))) * value(x) for at, x in item.entries.items())
+                hits = (
+                    reduce(mul, (index(i) == n for i, n in zip(item.indices, at))) * value(x)
+                    for at, x in item.entries.items()
+                )
                 return reduce(add, hits, arithmetic.array(0))
             if isinstance(item, sp.Symbol | sp.Indexed) or item in _named_atoms(item):
                 found = varying(item)
                 if found is None and callable(found := self.lookup(item)):
-                    raise NotConstant(f"the coupling {_name(item)} is a function, so it has no one value; use build_integrand")
-                axes = item.indices if isinstance(item, sp.Indexed) else [a for a in item.args if is_index(a) or a.is_Integer]
+                    raise NotConstant(
+                        f"the coupling {_name(item)} is a function, so it has no one value; use build_integrand"
+                    )
+                axes = (
+                    item.indices
+                    if isinstance(item, sp.Indexed)
+                    else [a for a in item.args if is_index(a) or a.is_Integer]
+                )
                 found = np.asarray(arithmetic.array(found))
                 if not axes and found.ndim and varying(item) is None:
                     raise ValueError(f"the coupling {_name(item)} must be a number, but has shape {found.shape}")
                 return found[(..., *map(index, axes))] if axes else found[(..., *[None] * len(shape))]
-            inner = sorted(_named_atoms(item) | {s for s in item.free_symbols if _name(s) not in map(_name, _named_atoms(item))}, key=str)
+            inner = sorted(
+                _named_atoms(item) | {s for s in item.free_symbols if _name(s) not in map(_name, _named_atoms(item))},
+                key=str,
+            )
             stand_ins = [sp.Dummy() for _ in inner]
             return arithmetic.function(stand_ins, [item.xreplace(dict(zip(inner, stand_ins)))])(*map(value, inner))[0]
 

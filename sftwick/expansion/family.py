@@ -41,12 +41,13 @@ class Kind(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def _copy(junction: Junction, place: int) -> Junction:
-    """The junction with variables that only this place in a diagram has, and its coupling summed over its images."""
-    names = {v: bound(f"{place}.{n}", **v.assumptions0) for n, (v, _, _) in enumerate(junction.limits)}
+def _copy(junction: Junction, number: int) -> Junction:
+    """The junction with variables that only this vertex of a diagram has, and its coupling summed over its images."""
+    names = {v: bound(f"{number}.{n}", **v.assumptions0) for n, (v, _, _) in enumerate(junction.limits)}
     points = tuple(tuple(tuple(leg.renamed(names) for leg in slot) for slot in point) for point in junction.points)
     (coupling,), limits = Product((sp.Add(*junction.images),), junction.limits).renamed(names)
-    return Junction(points, junction.shape, coupling, limits, junction.external)
+    places = tuple(place.xreplace(names) for place in junction.places)
+    return Junction(points, junction.shape, places, coupling, limits, junction.external)
 
 
 def propagator(first: Leg, second: Leg) -> sp.Expr:
@@ -84,13 +85,16 @@ class Family:
         return [(next(slots[a]), next(slots[b])) for a, b in diagram.r_lines + diagram.c_lines]
 
     def points(self, diagram: Diagram) -> list[sp.Basic]:
-        return [point[0][0].operator.point for copy in self.copies(diagram) for point in copy.points if point]
+        return [place for copy in self.copies(diagram) for place in copy.places]
 
     @cached_property
     def _shares_times(self) -> bool:
         """Whether two points may be at one time, which the topology engine cannot know."""
-        copies = [_copy(j, n) for n, j in enumerate([self.external, *(kind.junction for kind in self.kinds for _ in range(2))])]
-        times = [coordinates(point[0][0].operator.point)[-1] for copy in copies for point in copy.points]
+        copies = [
+            _copy(j, n)
+            for n, j in enumerate([self.external, *(kind.junction for kind in self.kinds for _ in range(2))])
+        ]
+        times = [coordinates(place)[-1] for copy in copies for place in copy.places]
         return len(set(times)) < len(times)
 
     def _is_causal(self, diagram: Diagram) -> bool:
@@ -103,8 +107,16 @@ class Family:
 
     def table(self) -> list[Diagram]:
         flags, shapes = self.flags, [kind.junction.shape for kind in self.kinds]
-        found = diagrams(self.external.shape, shapes, [kind.count for kind in self.kinds], equal_point=not flags.ito, limit=flags.limit)
-        fields = {leg.field for junction in (self.external, *(kind.junction for kind in self.kinds)) for leg in junction.legs}
+        found = diagrams(
+            self.external.shape,
+            shapes,
+            [kind.count for kind in self.kinds],
+            equal_point=not flags.ito,
+            limit=flags.limit,
+        )
+        fields = {
+            leg.field for junction in (self.external, *(kind.junction for kind in self.kinds)) for leg in junction.legs
+        }
         if not all(flags.symmetries.allows(a, b) for a in fields for b in fields if a.kind == "physical"):
             found = [d for d in found if all(flags.symmetries.allows(a.field, b.field) for a, b in self.lines(d))]
         if self._shares_times:

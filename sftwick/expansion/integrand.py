@@ -33,9 +33,22 @@ def _sums(junction: Junction) -> list:
 class _VertexTensor:
     """A vertex summed over its images, as an array with an axis for each summed index, at given times."""
 
-    def __init__(self, junction: Junction, strength: sp.Expr, sites: Sequence[Site], values: CouplingValues, arithmetic: Arithmetic) -> None:
-        self._junction, self._strength, self._sites, self._values, self._arithmetic = junction, strength, sites, values, arithmetic
-        self._points = [point[0][0].operator.point for point in junction.points]
+    def __init__(
+        self,
+        junction: Junction,
+        strength: sp.Expr,
+        sites: Sequence[Site],
+        values: CouplingValues,
+        arithmetic: Arithmetic,
+    ) -> None:
+        self._junction, self._strength, self._sites, self._values, self._arithmetic = (
+            junction,
+            strength,
+            sites,
+            values,
+            arithmetic,
+        )
+        self._points = junction.places
         self.functions: dict[Hashable, UserFunction] = {}
         self._expr, self._phase_checked = strength * sp.Add(*junction.images), False
         try:
@@ -47,18 +60,27 @@ class _VertexTensor:
         for point, site, time in zip(self._points, self._sites, times):
             *space, instant = coordinates(point)
             if item == instant or item in space:
-                return time if item == instant else np.atleast_1d(as_position(site, self._arithmetic))[space.index(item)]
+                return (
+                    time if item == instant else np.atleast_1d(as_position(site, self._arithmetic))[space.index(item)]
+                )
         function = self._values.lookup(item)
         if not callable(function):
             return None
         named = [self._points.index(a) for a in item.args if a in self._points and not isinstance(item, sp.Indexed)]
-        at, shape = named or list(range(len(times))), tuple(map(self._values.size, self._values.shape(item, self._junction)))
+        at, shape = (
+            named or list(range(len(times))),
+            tuple(map(self._values.size, self._values.shape(item, self._junction))),
+        )
         if id(function) not in self.functions:
             name = f"the coupling {getattr(item, 'base', getattr(item, 'name', item))}"
             self.functions[id(function)] = UserFunction(name, function, shape, self._arithmetic, scalar_too=False)  # type: ignore[arg-type]
         grids = np.broadcast_arrays(*(times[p] for p in at))
-        arguments = [x for p, grid in zip(at, grids) for x in (as_position(self._sites[p], self._arithmetic), grid.ravel())]
-        return self.functions[id(function)](arguments, list(range(1, len(arguments), 2))).reshape(grids[0].shape + shape)
+        arguments = [
+            x for p, grid in zip(at, grids) for x in (as_position(self._sites[p], self._arithmetic), grid.ravel())
+        ]
+        return self.functions[id(function)](arguments, list(range(1, len(arguments), 2))).reshape(
+            grids[0].shape + shape
+        )
 
     def __call__(self, tables: Tables, times: Sequence[Array]) -> Array:
         known: dict[sp.Expr, Array | None] = {}
@@ -87,7 +109,10 @@ class DiagramIntegrand:
             )
         if any(leg.derivative for leg in values.legs):
             raise ValueError("derivatives of fields cannot be integrated here; type the equation into Langevin")
-        if len({leg.field for leg in values.legs if not leg.response}) > 1 or len({leg.field for leg in values.legs if leg.response}) > 1:
+        if (
+            len({leg.field for leg in values.legs if not leg.response}) > 1
+            or len({leg.field for leg in values.legs if leg.response}) > 1
+        ):
             raise ValueError("a PropagatorModel describes one field: make the species its components")
         for leg in values.legs:
             if isinstance(leg.operator.index, sp.Symbol) and not is_index(leg.operator.index):
@@ -116,7 +141,9 @@ class DiagramIntegrand:
                 return None
         everywhere = {site for site, _ in places.values()} or {0.0}
         if len(everywhere) > 1 and set(roots) - set(held):
-            raise ValueError("a vertex is tied to no external point by R, so its position would need an integral over space")
+            raise ValueError(
+                "a vertex is tied to no external point by R, so its position would need an integral over space"
+            )
 
         def limit(end: sp.Expr) -> Any:
             if end in instants and end in limits:
@@ -128,19 +155,25 @@ class DiagramIntegrand:
         for point, instant in zip(points, instants):
             if point not in places and (instant not in limits or instants.count(instant) > 1):
                 raise ValueError(f"the point {point} is neither fixed nor integrated over a time of its own")
-            windows.append(Window(places[point][1], None) if point in places else Window(*map(limit, limits[instant][::-1])))
+            windows.append(
+                Window(places[point][1], None) if point in places else Window(*map(limit, limits[instant][::-1]))
+            )
         return [held.get(root, min(everywhere)) for root in roots], windows  # type: ignore[type-var]
 
     def _fixed_points(self) -> list[sp.Basic]:
         variables = [v for copy in self._family.copies(self._graph) for v, _, _ in copy.limits]
         return [point for point in self._family.points(self._graph) if not point.has(*variables)]
 
-    def _network(self, places: Mapping[sp.Basic, Place], size: int, arithmetic: Arithmetic, tensors: dict) -> Network | None:
+    def _network(
+        self, places: Mapping[sp.Basic, Place], size: int, arithmetic: Arithmetic, tensors: dict
+    ) -> Network | None:
         family, graph, values = self._family, self._graph, self._values
         for leg in values.legs:
             values.learn_size(leg.field.n_components, size)
             if values.size(leg.field.n_components) != size:
-                raise ValueError(f"{leg.field} has {values.size(leg.field.n_components)} component(s), but the model has {size}")
+                raise ValueError(
+                    f"{leg.field} has {values.size(leg.field.n_components)} component(s), but the model has {size}"
+                )
         if (found := self._places(places)) is None:
             return None
         sites, windows = found
@@ -153,13 +186,24 @@ class DiagramIntegrand:
         owners += [(vertex.points, family.kinds[vertex.kind].strength) for vertex in graph.skeleton.vertices]
         for junction, copy, (nodes, strength) in zip(family.junctions(graph), family.copies(graph), owners):
             own = tuple(sites[node] for node in nodes)
-            key = (junction, strength, own, *((name, id(value)) for name, value in values.couplings.items()), *values.indices.items())
+            key = (
+                junction,
+                strength,
+                own,
+                *((name, id(value)) for name, value in values.couplings.items()),
+                *values.indices.items(),
+            )
             if key not in tensors:
                 tensors[key] = _VertexTensor(junction, strength, own, values, arithmetic)
             axes, tensor = tuple(limit[0] for limit in _sums(copy)), tensors[key]
             shape = tuple(map(len, values.ranges(_sums(copy))))
-            factors.append(Factor(axes, tensor, nodes, shape) if tensor.constant is None else Factor(axes, tensor.constant))
-        windows = [Window(*(t if t is None or isinstance(t, Node) or abs(t) == inf else arithmetic.number(t) for t in w)) for w in windows]
+            factors.append(
+                Factor(axes, tensor, nodes, shape) if tensor.constant is None else Factor(axes, tensor.constant)
+            )
+        windows = [
+            Window(*(t if t is None or isinstance(t, Node) or abs(t) == inf else arithmetic.number(t) for t in w))
+            for w in windows
+        ]
         return Network(tuple(windows), tuple(edges), (Factor((), self._scalar(arithmetic)), *factors))
 
     def __repr__(self) -> str:
@@ -181,7 +225,9 @@ def _leg_labels(
         component = values.array(index, own, Doubles()).astype(int)
         if component.min() < 0 or component.max() >= size:
             raise ValueError(f"the index {index} is no component of {leg.field}")
-        factors.append(Factor((*(limit[0] for limit in own), ("leg", len(factors))), arithmetic.array(np.eye(size)[component])))
+        factors.append(
+            Factor((*(limit[0] for limit in own), ("leg", len(factors))), arithmetic.array(np.eye(size)[component]))
+        )
         return factors[-1].labels[-1]
 
     return [(label(a), label(b)) for a, b in family.lines(graph)], factors
@@ -195,7 +241,9 @@ def vanishes(family: Family, graph: Diagram, values: CouplingValues) -> bool:
     size, generator, symmetries = sizes.pop() or 1, np.random.default_rng(0), family.flags.symmetries
     free = {leg.operator.index for leg in family.external.legs if isinstance(leg.operator.index, sp.Symbol)}
     if any(index.name not in values.indices for index in free):
-        raise ValueError(f"the index {min(i.name for i in free if i.name not in values.indices)} has no value; give it in fixed_indices")
+        raise ValueError(
+            f"the index {min(i.name for i in free if i.name not in values.indices)} has no value; give it in fixed_indices"
+        )
     labels, factors = _leg_labels(family, graph, values, size, Doubles())
     operands = [(factor.value, factor.labels) for factor in factors]
     for n, ends in enumerate(labels):
@@ -208,6 +256,10 @@ def vanishes(family: Family, graph: Diagram, values: CouplingValues) -> bool:
             values.constants[junction, strength] = _VertexTensor(junction, strength, (), values, Doubles()).constant
         tensor = values.constants[junction, strength]
         shape = tuple(map(len, values.ranges(_sums(copy))))
-        operands.append((generator.uniform(1, 2, shape) if tensor is None else tensor, tuple(limit[0] for limit in _sums(copy))))
-    value, scale = (contract_constants([(f(array), axes) for array, axes in operands], (), Doubles()) for f in (np.asarray, np.abs))
+        operands.append(
+            (generator.uniform(1, 2, shape) if tensor is None else tensor, tuple(limit[0] for limit in _sums(copy)))
+        )
+    value, scale = (
+        contract_constants([(f(array), axes) for array, axes in operands], (), Doubles()) for f in (np.asarray, np.abs)
+    )
     return bool(abs(value) <= 1e-15 * abs(scale))

@@ -35,9 +35,13 @@ def _by_name(given: Mapping, known: set[str], what: str) -> dict[str, Any]:
 def _places(points: Sequence[sp.Basic], t_f: Any, positions: Mapping | None) -> dict[sp.Basic, Place]:
     """The position and time of each fixed point. A symbol is looked up by its name, and a number is itself."""
     if positions is not None and not isinstance(positions, Mapping):
-        raise TypeError(f"positions must be a dict from the names of points, or None where there is no space; got {positions!r}")
+        raise TypeError(
+            f"positions must be a dict from the names of points, or None where there is no space; got {positions!r}"
+        )
     spaces = {p: coordinates(p)[:-1] or ([p] if p.is_Symbol else []) for p in points}
-    where = _by_name(positions or {}, {s.name for space in spaces.values() for c in space for s in c.free_symbols}, "positions")
+    where = _by_name(
+        positions or {}, {s.name for space in spaces.values() for c in space for s in c.free_symbols}, "positions"
+    )
     instants = {s.name for point in points for s in coordinates(point)[-1].free_symbols}
     when = _by_name(t_f, instants, "t_f") if isinstance(t_f, Mapping) else dict.fromkeys(instants, t_f)
 
@@ -62,13 +66,17 @@ def _check_symmetries(integrands: Sequence[DiagramIntegrand], networks: Sequence
     """The flags that a table was made with must hold for the model, as its latest tables show it."""
     tables = kernels.latest
     for symmetries in {integrand._family.flags.symmetries for integrand in integrands}:
-        for response, sites in {(e.response, e.sites) for n in networks for e in n.edges if symmetries.diagonal(e.response)}:
+        for response, sites in {
+            (e.response, e.sites) for n in networks for e in n.edges if symmetries.diagonal(e.response)
+        }:
             table = tables.response if response else tables.correlation(*sites)
             values = table.corners if table.matrix is None else table.matrix
             kept = values[..., :1, :1] if symmetries.isotropic(response) else values
             if magnitude(values - kept * np.eye(kernels.size)).max() > 1e-10 * magnitude(values).max():
                 letter, word = "R" if response else "C", "iso" if symmetries.isotropic(response) else "diag"
-                raise ValueError(f"the diagrams were made with {word}_{letter}=True, which does not hold for this model's {letter}")
+                raise ValueError(
+                    f"the diagrams were made with {word}_{letter}=True, which does not hold for this model's {letter}"
+                )
 
 
 def _integrands(items: Iterable[Any]) -> list[DiagramIntegrand]:
@@ -80,18 +88,27 @@ def _integrands(items: Iterable[Any]) -> list[DiagramIntegrand]:
 
 
 def _estimate(
-    integrands: Sequence[DiagramIntegrand], t_f: Any, positions: Mapping | None, cache: PropagatorCache, arithmetic: Arithmetic, options: Options
+    integrands: Sequence[DiagramIntegrand],
+    t_f: Any,
+    positions: Mapping | None,
+    cache: PropagatorCache,
+    arithmetic: Arithmetic,
+    options: Options,
 ) -> Estimate:
     if not isinstance(cache, PropagatorCache):
         raise TypeError(f"expected a PropagatorCache; got {cache!r}")
     check_n_jobs(options.n_jobs)
     if not integrands:
         return Estimate(0.0, 0.0)
-    places = _places(list(dict.fromkeys(p for integrand in integrands for p in integrand._fixed_points())), t_f, positions)
+    places = _places(
+        list(dict.fromkeys(p for integrand in integrands for p in integrand._fixed_points())), t_f, positions
+    )
     with arithmetic.precision():
         kernels, functions = cache._kernels(arithmetic)
         tensors: dict = {}
-        networks = [n for one in integrands if (n := one._network(places, kernels.size, arithmetic, tensors)) is not None]
+        networks = [
+            n for one in integrands if (n := one._network(places, kernels.size, arithmetic, tensors)) is not None
+        ]
         value, error = integrate(networks, kernels, options)
         _check_symmetries(integrands, networks, kernels)
         if isinstance(arithmetic, Digits):
@@ -131,7 +148,9 @@ def integrate_diagrams(
         raise ValueError(f"method must be 'auto', 'gauss', 'qmc' or 'mpmath'; got {method!r}")
     rtol = rtol or _DEFAULT_RTOL[method]
     arithmetic = Digits(max(16, ceil(-mpmath.log10(rtol)) + _GUARD_DIGITS)) if method == "mpmath" else Doubles()
-    estimate = _estimate(listed, t_f, positions, cache, arithmetic, Options(rtol, method == "qmc", seed=seed, n_jobs=n_jobs))
+    estimate = _estimate(
+        listed, t_f, positions, cache, arithmetic, Options(rtol, method == "qmc", seed=seed, n_jobs=n_jobs)
+    )
     warn_unless_within(estimate, rtol, f"the {method} rule")
     return estimate.value, estimate.error
 

@@ -1,6 +1,6 @@
 """The expansion of an observable: the sum over n of (-1)**n/n! <O S_int**n>."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import reduce
 from math import factorial, prod
 from typing import Any
@@ -35,9 +35,12 @@ def as_action(action: Any) -> Action:
     return action
 
 
-def average_title(observable: sp.Expr) -> Any:
+def average_title(*observables: sp.Expr) -> Callable[[LaTeXFormatter], str]:
+    """An average, or with several arguments their joint cumulant."""
+
     def title(formatter: LaTeXFormatter) -> str:
-        return rf"\left\langle {formatter._notation.doprint(observable)} \right\rangle"
+        inside = "; ".join(map(formatter._notation.doprint, observables))
+        return rf"\left\langle {inside} \right\rangle" + "_{c}" * (len(observables) > 1)
 
     return title
 
@@ -48,7 +51,9 @@ def _check_fields(exprs: Sequence[sp.Expr], symmetries: Symmetries) -> None:
     physical = [field for field in fields if field.kind == "physical"]
     for field in (field for field in fields if field.kind == "response" and field.partner is None):
         if len(physical) == 1 and field.n_components != physical[0].n_components:
-            raise ValueError(f"{field} has {field.n_components} component(s), but {physical[0]} has {physical[0].n_components}")
+            raise ValueError(
+                f"{field} has {field.n_components} component(s), but {physical[0]} has {physical[0].n_components}"
+            )
         if len(physical) > 1 and symmetries.diagonal(True):
             raise ValueError(f"with several species a diagonal R needs the partner of {field}: Field(..., partner=...)")
 
@@ -77,7 +82,9 @@ class Expansion:
 
     def _family(self, observed: Monomial, weight: sp.Expr, counts: Sequence[int]) -> Family:
         used = [(vertex, coupling, n) for (vertex, coupling), n in zip(self._vertices, counts) if n]
-        monomial = reduce(times, (frozenset((item, power * n) for item, power in vertex) for vertex, _, n in used), observed)
+        monomial = reduce(
+            times, (frozenset((item, power * n) for item, power in vertex) for vertex, _, n in used), observed
+        )
         weight *= sp.Rational((-1) ** sum(counts), prod(map(factorial, counts)))
         strengths = {}
         for vertex, coupling, n in used:
@@ -87,7 +94,10 @@ class Expansion:
             else:
                 weight *= coupling**n
         legs = [item for item, power in monomial if isinstance(item, Leg) for _ in range(power)]
-        products = sorted(((item, n) for item, n in monomial if not isinstance(item, Leg)), key=lambda x: sp.default_sort_key(x[0].expr))
+        products = sorted(
+            ((item, n) for item, n in monomial if not isinstance(item, Leg)),
+            key=lambda x: sp.default_sort_key(x[0].expr),
+        )
         kinds = tuple(Kind(vertex_junction(item), n, strengths.get(item, sp.S.One)) for item, n in products)
         return Family(external_junction(legs), kinds, weight, self._flags, self._names)
 
@@ -97,7 +107,9 @@ class Expansion:
                 yield self._family(monomial, weight, counts)
 
     def terms(self, order: int) -> list[DiagramTerm]:
-        return [DiagramTerm(family, graph, n) for family in self.families(order) for n, graph in enumerate(family.table())]
+        return [
+            DiagramTerm(family, graph, n) for family in self.families(order) for n, graph in enumerate(family.table())
+        ]
 
 
 def _flags(limit: int, **switches: bool) -> Flags:

@@ -20,7 +20,9 @@ _SHOWN_IN_NOTEBOOK = 12
 class PerturbativeResult:
     """The diagrams of an observable through some order. Each order is generated when it is first asked for."""
 
-    def __init__(self, title: Callable[[LaTeXFormatter], str], max_order: int, table: Callable[[int], list[DiagramTerm]]) -> None:
+    def __init__(
+        self, title: Callable[[LaTeXFormatter], str], max_order: int, table: Callable[[int], list[DiagramTerm]]
+    ) -> None:
         self._title, self._table, self.max_order = title, table, max_order
         self._terms: dict[int, list[DiagramTerm]] = {}
 
@@ -47,7 +49,9 @@ class PerturbativeResult:
         for n in self._orders(order):
             for family, terms in groupby(self.diagram_terms(n), lambda term: term._family):
                 if family.values is None:
-                    raise ValueError("only the expansion of a Langevin model has a value; see integrate_diagrams for others")
+                    raise ValueError(
+                        "only the expansion of a Langevin model has a value; see integrate_diagrams for others"
+                    )
                 values += family.values([term._number for term in terms])
         return sp.Add(*values)
 
@@ -58,7 +62,9 @@ class PerturbativeResult:
         sides = {n: [term._coefficient * term._integral for term in self.diagram_terms(n)] for n in orders}
         return [(f"{self._title(formatter)}^{{({n})}}", exprs) for n, exprs in sides.items()]
 
-    def to_latex(self, order: int | None = None, *, table: bool = False, formatter: LaTeXFormatter | None = None) -> str:
+    def to_latex(
+        self, order: int | None = None, *, table: bool = False, formatter: LaTeXFormatter | None = None
+    ) -> str:
         """One order or all, as displayed equations that may run over pages. It needs amsmath.
 
         ``table=True`` gives the diagram table instead, which needs tikz too: picture, multiplicity,
@@ -73,7 +79,9 @@ class PerturbativeResult:
             for n, terms in tables.items()
         )
 
-    def draw_diagrams(self, order: int | None = None, *, columns: int | None = None, renderer: DiagramRenderer | None = None) -> Any:
+    def draw_diagrams(
+        self, order: int | None = None, *, columns: int | None = None, renderer: DiagramRenderer | None = None
+    ) -> Any:
         """A matplotlib figure of the diagrams of one order, or of all."""
         terms = [term for n in self._orders(order) for term in self.diagram_terms(n)]
         return (renderer or DiagramRenderer()).draw_all(terms, columns=columns)
@@ -99,4 +107,6 @@ class PerturbativeResult:
 
     def _repr_markdown_(self) -> str:
         terms = [term for n in self._shown() for term in self.diagram_terms(n)]
-        return markdown(self._repr_latex_(), picture(lambda: DiagramRenderer().draw_all(terms, columns=4)) if terms else None)
+        return markdown(
+            self._repr_latex_(), picture(lambda: DiagramRenderer().draw_all(terms, columns=4)) if terms else None
+        )

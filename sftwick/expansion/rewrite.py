@@ -63,4 +63,9 @@ def collect_by_diagram(expr: sp.Expr) -> sp.Expr:
         order += canonical_order(Product((coupling.xreplace(held),), inner))
         (coupling, lines), limits = numbered(Product((coupling, lines), term.limits), order)[0]
         groups[lines, limits].append(coupling)
-    return sp.Add(*(canonical_expr(Product((sp.factor_terms(sp.Add(*sums)), lines), limits)) for (lines, limits), sums in groups.items()))
+    return sp.Add(
+        *(
+            canonical_expr(Product((sp.factor_terms(sp.Add(*sums)), lines), limits))
+            for (lines, limits), sums in groups.items()
+        )
+    )

@@ -75,7 +75,11 @@ class DiagramTerm:
         raw = contract(Product(tuple(factors), tuple(limit for copy in copies for limit in copy.limits)))
         if not family.flags.collect_topology:
             whole, names = numbered(raw, raw.variables)
-            constant, inside = sp.Mul(*whole.factors).as_independent(*whole.variables, as_Add=False) if names else (sp.Mul(*whole.factors), 1)
+            constant, inside = (
+                sp.Mul(*whole.factors).as_independent(*whole.variables, as_Add=False)
+                if names
+                else (sp.Mul(*whole.factors), 1)
+            )
             return _Written(constant, [whole._replace(factors=(inside,))], whole, names)
         constant, parts = split(raw)
         orders = [canonical_order(part) for part in parts]
@@ -156,7 +160,9 @@ class DiagramTerm:
         limits = [limit for limit in self._written.whole.limits if is_index(limit[0])]
         return self._values(coupling_values, fixed_indices).summed(self._coefficient * self.coupling_sum, limits, kept)
 
-    def build_integrand(self, coupling_values: Mapping | None = None, fixed_indices: Mapping | None = None) -> DiagramIntegrand:
+    def build_integrand(
+        self, coupling_values: Mapping | None = None, fixed_indices: Mapping | None = None
+    ) -> DiagramIntegrand:
         """The term with numbers put in, for ``integrate_diagrams``.
 
         :param coupling_values: for each coupling's name, a number or array; or a function that gives one, as

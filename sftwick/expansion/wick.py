@@ -115,7 +115,9 @@ def wick_contract(operators: Sequence[sp.Expr], *, ito: bool = True, response_ph
     return terms
 
 
-def wick_contract_spatial(operators: Sequence[sp.Expr], *, ito: bool = True, response_phase: bool = True) -> list[DiagramTerm]:
+def wick_contract_spatial(
+    operators: Sequence[sp.Expr], *, ito: bool = True, response_phase: bool = True
+) -> list[DiagramTerm]:
     """The same pairings, gathered into one term for each topology, with its multiplicity."""
     product = [leg.expr for leg in _legs(operators)]
     return compute_moment(product, Action(), 0, ito=ito, response_phase=response_phase).diagram_terms(0)

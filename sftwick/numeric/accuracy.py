@@ -53,7 +53,9 @@ def refine(levels: Iterable[Estimate], rtol: float, scale: Any = 0) -> Estimate:
 def warn_unless_within(estimate: Estimate, rtol: Any, what: str, mend: str = "") -> None:
     value, error = estimate
     if not error <= rtol * abs(value):
-        relative = f"a relative error of {mpmath.nstr(mpmath.mpf(error / abs(value)), 2)}" if value else "no relative accuracy"
+        relative = (
+            f"a relative error of {mpmath.nstr(mpmath.mpf(error / abs(value)), 2)}" if value else "no relative accuracy"
+        )
         warnings.warn(
             f"{what} did not reach the tolerance {mpmath.nstr(mpmath.mpf(rtol), 2)}: it is "
             f"{mpmath.nstr(mpmath.mpmathify(value), 12)} +- {mpmath.nstr(mpmath.mpf(error), 2)}, {relative}{mend}",

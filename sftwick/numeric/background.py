@@ -37,7 +37,9 @@ class Background(Numerical):
         return bound(f"state{component}")
 
     @classmethod
-    def solving(cls, drifts: Sequence[sp.Expr], initial: Sequence[sp.Expr], start: sp.Expr, at: sp.Symbol) -> list[sp.Expr]:
+    def solving(
+        cls, drifts: Sequence[sp.Expr], initial: Sequence[sp.Expr], start: sp.Expr, at: sp.Symbol
+    ) -> list[sp.Expr]:
         """y(at), where y' = drifts, which are functions of ``time(0)`` and of each ``state(a)``."""
         problem = sp.Tuple(sp.Tuple(*drifts), sp.Tuple(*initial), start)
         variables, moment = [time(0), *map(cls.state, range(len(drifts)))], sp.Dummy()
@@ -66,7 +68,10 @@ class Background(Numerical):
         if any(recipe.orders) or sp.Tuple(*values).has(symbol):
             return super()._eval_derivative(symbol)
         problem, component = recipe.tree
-        state = {self.state(a): Background(Recipe(sp.Tuple(problem, a), recipe.orders), moment, *values) for a in range(len(problem[0]))}
+        state = {
+            self.state(a): Background(Recipe(sp.Tuple(problem, a), recipe.orders), moment, *values)
+            for a in range(len(problem[0]))
+        }
         return self.opened[0][0][component].xreplace({time(0): moment, **state}) * moment.diff(symbol)
 
     def _label(self) -> str:

@@ -17,7 +17,9 @@ class UserFunction:
     A value has ``shape``; with ``scalar_too`` it may be a number, which comes back as a 1 by 1 matrix.
     """
 
-    def __init__(self, name: str, function: Any, shape: tuple[int, ...], arithmetic: Arithmetic, *, scalar_too: bool) -> None:
+    def __init__(
+        self, name: str, function: Any, shape: tuple[int, ...], arithmetic: Arithmetic, *, scalar_too: bool
+    ) -> None:
         self._name, self._shape, self._arithmetic, self._scalar_too = name, shape, arithmetic, scalar_too
         self._function: Callable[..., Any] = function if callable(function) else lambda *_: function
         self._vectorised, self._coded = not isinstance(arithmetic, Digits), callable(function)

@@ -89,7 +89,9 @@ class Contraction:
             pairs = [
                 (self._size(self._result(operands, i, j)), i, j)
                 for i, j in combinations(constants, 2)
-                if not (set(operands[i].labels).isdisjoint(operands[j].labels) and operands[i].labels and operands[j].labels)
+                if not (
+                    set(operands[i].labels).isdisjoint(operands[j].labels) and operands[i].labels and operands[j].labels
+                )
                 and (wholly or self._growth(operands, i, j) <= 1)
             ]
             if not pairs:
@@ -106,11 +108,19 @@ class Contraction:
                 if not any(operands[i].labels for i in here):
                     pairs = [(here[0], here[1])] if pairs else []
                 for i in here:
-                    near = (j for j, x in enumerate(operands) if x.depth < 0 and not set(x.labels).isdisjoint(operands[i].labels))
+                    near = (
+                        j
+                        for j, x in enumerate(operands)
+                        if x.depth < 0 and not set(x.labels).isdisjoint(operands[i].labels)
+                    )
                     pairs += [(i, j) for j in near if len(here) > 1 or not depth or self._growth(operands, i, j) <= 1]
                 if not pairs:
                     break
-                best = pairs[0] if len(pairs) == 1 else min(pairs, key=lambda pair: self._size(self._result(operands, *pair)))
+                best = (
+                    pairs[0]
+                    if len(pairs) == 1
+                    else min(pairs, key=lambda pair: self._size(self._result(operands, *pair)))
+                )
                 self._merge(operands, *best, program)
             if depth:
                 last = operands[here[0]]
@@ -120,9 +130,13 @@ class Contraction:
         return program.constant(operands[0].value) if operands[0].depth < 0 else operands[0].value
 
 
-def contract_constants(arrays: Sequence[tuple[Array, tuple[Label, ...]]], kept: tuple[Label, ...], arithmetic: Arithmetic) -> Array:
+def contract_constants(
+    arrays: Sequence[tuple[Array, tuple[Label, ...]]], kept: tuple[Label, ...], arithmetic: Arithmetic
+) -> Array:
     """The product of labelled arrays, summed over all labels but those kept."""
-    contraction = Contraction({label: n for array, labels in arrays for label, n in zip(labels, array.shape)}, arithmetic)
+    contraction = Contraction(
+        {label: n for array, labels in arrays for label, n in zip(labels, array.shape)}, arithmetic
+    )
     operands = [Operand(arithmetic.array(1), ()), *(Operand(*pair) for pair in arrays), Operand(None, kept, 0)]
     contraction.fold(operands, wholly=True)
     while len(operands) > 2:

@@ -7,7 +7,6 @@ from functools import lru_cache
 from typing import Any
 
 import mpmath
-import numpy as np
 import sympy as sp
 
 from ..algebra.notation import Notation
@@ -16,10 +15,9 @@ from ..exact.domains import NoClosedForm
 from ..exact.integrator import Integrator
 from ..topology.graph import Diagram
 from .accuracy import Estimate, refine
-from .arithmetic import Arithmetic, Array, Digits, Doubles, magnitude
-from .from_theory import break_times, kernels, matrix_function, networks
-from .nodes import Numerical, Recipe, exact, parameter
-from .panels import Curve
+from .arithmetic import Arithmetic, Digits
+from .from_theory import break_times, kernels, networks
+from .nodes import Numerical, parameter
 from .quadrature import GAUSS_DIMENSIONS, Options, integrate
 from .records import decode, encode
 
@@ -54,7 +52,9 @@ def _by_exponentials(theory: Theory, probe: Probe, values: dict, choice: tuple, 
         return Estimate(value, abs(value) * arithmetic.eps)
 
     with mpmath.workdps(2 * arithmetic.digits):
-        value, error = refine((at((arithmetic.digits + 15) * 3**n // 2**n) for n in range(_DOUBLINGS)), 1e4 * arithmetic.eps)
+        value, error = refine(
+            (at((arithmetic.digits + 15) * 3**n // 2**n) for n in range(_DOUBLINGS)), 1e4 * arithmetic.eps
+        )
     return Estimate(arithmetic.number(value.real if abs(value.imag) <= error else value), arithmetic.number(error))
 
 
@@ -73,7 +73,14 @@ class DiagramIntegral(Numerical):
     ) -> sp.Expr:
         """The diagrams with ``counts[k]`` vertices of interaction k, or ``only`` one of their table."""
         used = [(replace(vertex, strength=sp.S.One), n) for vertex, n in zip(theory.interactions, counts) if n]
-        tree = encode((Theory(theory.free, tuple(v for v, _ in used)), probe, (tuple(n for _, n in used), only, limit), quadrature))
+        tree = encode(
+            (
+                Theory(theory.free, tuple(v for v, _ in used)),
+                probe,
+                (tuple(n for _, n in used), only, limit),
+                quadrature,
+            )
+        )
         return sp.Mul(*(vertex.strength**n for vertex, n in zip(theory.interactions, counts)), cls.of(tree, _TIMES))
 
     @classmethod

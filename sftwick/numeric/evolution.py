@@ -51,7 +51,9 @@ def ordered_exponential(panels: Panels, linear: Callable[[Array], Array], size: 
 class Trajectory:
     """The solution of y' = drift(t, y) to nearly the working precision. It grows as later times are asked for."""
 
-    def __init__(self, drift: Callable[[Array, Array], Array], initial: Array, start: Array, arithmetic: Arithmetic) -> None:
+    def __init__(
+        self, drift: Callable[[Array, Array], Array], initial: Array, start: Array, arithmetic: Arithmetic
+    ) -> None:
         self._drift, self._state, self._edges = drift, initial, [start]
         self._rule = basis(arithmetic.digits + 3, arithmetic)
         self._pieces: list[Array] = []

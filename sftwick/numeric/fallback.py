@@ -14,7 +14,9 @@ _MAX_DIGITS = 20_000
 _SMALLEST = mpmath.mpf(10) ** -330
 
 
-def _settled(evaluator: Evaluator, point: Sequence[Any], rtol: float, digits: int = _FIRST_DIGITS) -> Any:
+def settled(
+    evaluator: Evaluator, point: Sequence[Any], rtol: float, digits: int = _FIRST_DIGITS, atol: Any = _SMALLEST
+) -> Any:
     """The value at one point, at whatever precision it takes; NaN if there is none."""
     undefined = 0
     while digits < _MAX_DIGITS and undefined < 3:
@@ -22,7 +24,7 @@ def _settled(evaluator: Evaluator, point: Sequence[Any], rtol: float, digits: in
             value, error = evaluator.run(point, InMpmath())
             if mpmath.isinf(value) and not error:
                 return value
-            if error <= max(rtol * abs(value), _SMALLEST):
+            if error <= max(rtol * abs(value), atol):
                 return value.real if abs(value.imag) <= error else value
             undefined += not mpmath.isfinite(error)
             known = mpmath.isfinite(error) and error < abs(value) / 10
@@ -33,23 +35,35 @@ def _settled(evaluator: Evaluator, point: Sequence[Any], rtol: float, digits: in
 def _at_point(evaluator: Evaluator, point: Sequence[Any], rtol: float) -> complex:
     if not all(map(mpmath.isfinite, point)):
         return complex(evaluator.run(point, InMpmath())[0])
-    value = _settled(evaluator, point, rtol)
+    value = settled(evaluator, point, rtol)
     if mpmath.isnan(value):
         # Where rates coincide the formula is 0/0. It is a removable pole if two approaches to it agree.
         with mpmath.workdps(80):
-            steps = [[mpmath.mpf(10) ** -n * (i + 1) ** k for i in range(len(point))] for n, k in ((30, 0.5), (40, 1.5))]
+            steps = [
+                [mpmath.mpf(10) ** -n * (i + 1) ** k for i in range(len(point))] for n, k in ((30, 0.5), (40, 1.5))
+            ]
             near = [[x + (abs(x) or 1) * h for x, h in zip(point, step)] for step in steps]
-        value, other = (_settled(evaluator, nearby, rtol / 4, 4 * _FIRST_DIGITS) for nearby in near)
+        value, other = (settled(evaluator, nearby, rtol / 4, 4 * _FIRST_DIGITS) for nearby in near)
         if not abs(value - other) <= rtol * abs(value):
             value = 0 if abs(other) < 1e-8 * abs(value) else mpmath.nan
     return complex(value)
 
 
-def evaluate(evaluator: Evaluator, arrays: Sequence[Array], rtol: float, atol: Array = 0.0) -> Array:
-    """The values on arrays that broadcast: by numpy where its error is within tolerance, else by mpmath."""
+def evaluate(evaluator: Evaluator, arrays: Sequence[Array], rtol: float, weights: Array | None = None) -> Array:
+    """The values on arrays that broadcast: by numpy where its error is within tolerance, else by mpmath.
+
+    With the ``weights`` of a quadrature, an error that does not matter to the sum is tolerated too.
+    """
     shape = np.broadcast_shapes(*(array.shape for array in arrays))
     with np.errstate(all="ignore"):
         value, error = evaluator.run(arrays, OnArrays())
+        atol = (
+            0
+            if weights is None
+            else rtol
+            * np.nan_to_num(np.clip(abs(value) - error, 0, None) * abs(weights), posinf=0).mean()
+            / abs(weights)
+        )
         doubtful = np.broadcast_to(~((error <= rtol * abs(value) + atol) & np.isfinite(value)), shape)
     result = np.array(np.broadcast_to(value, shape), dtype=np.result_type(value, float))
     if doubtful.any():

@@ -1,17 +1,21 @@
 """A theory whose parameters are numbers, as kernels and networks."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from math import inf
+from typing import Any
 
 import numpy as np
 import sympy as sp
+from scipy.sparse.csgraph import shortest_path
 from sympy.core.function import AppliedUndef
 
-from ..algebra.theory import Interaction, LinearProblem, Probe, Tensor, Theory, mean_component, time
+from ..algebra.theory import Clock, Interaction, LinearProblem, Probe, Tensor, Theory, mean_component, time
 from ..topology.classify import point_lines
 from ..topology.graph import Diagram
-from .arithmetic import Arithmetic, Array, magnitude
+from .arithmetic import Arithmetic, Array, Doubles, magnitude
+from .contraction import contract_constants
 from .network import Edge, Factor, Label, Network, Node, Window
 from .propagators import Kernels, Tables
 
@@ -29,7 +33,9 @@ def _array_function(
         for expr, result in results.items():
             if not np.isfinite(magnitude(result)).all():
                 raise ValueError(f"{expr} is infinite or NaN at some of the times that are integrated over")
-        array = np.zeros(np.broadcast_shapes(*map(np.shape, values)) + shape, dtype=np.result_type(float, *results.values()))
+        array = np.zeros(
+            np.broadcast_shapes(*map(np.shape, values)) + shape, dtype=np.result_type(float, *results.values())
+        )
         for index, expr in entries.items():
             array[(..., *index)] = results[expr]
         return array
@@ -65,7 +71,9 @@ def kernels(problem: LinearProblem, breaks: frozenset[sp.Expr], arithmetic: Arit
         white=(lambda x, y, t: white(t)) if problem.white.todok() else None,
         source=matrix_function(problem.source, 1, arithmetic),
         initial_mean=arithmetic.array(problem.initial_mean.tolist()),
-        initial_covariance=arithmetic.array(problem.initial_covariance.tolist()) if problem.initial_covariance.todok() else None,
+        initial_covariance=arithmetic.array(problem.initial_covariance.tolist())
+        if problem.initial_covariance.todok()
+        else None,
         breaks=[arithmetic.number(moment) for moment in breaks],
     )
 
@@ -81,11 +89,16 @@ class _Coupling:
         if size**rank > max(_DENSE_ENTRIES, 8 * len(tensor)) or rank > 16 or (len(tensor) == 1 and rank > 0):
             self._picks = [arithmetic.array(np.eye(size)[[index[leg] for index in tensor]]) for leg in range(rank)]
             tensor, self._shape = {(n,): value for n, value in enumerate(tensor.values())}, (len(tensor),)
-        means = sorted({f for value in tensor.values() for f in value.atoms(AppliedUndef) if mean_component(f) is not None}, key=str)
+        means = sorted(
+            {f for value in tensor.values() for f in value.atoms(AppliedUndef) if mean_component(f) is not None},
+            key=str,
+        )
         times, stand_ins = [time(i) for i in range(self._points)], [sp.Dummy() for _ in means]
         self._means = [(mean_component(f), times.index(f.args[0])) for f in means]
         tensor = {index: value.xreplace(dict(zip(means, stand_ins))) for index, value in tensor.items()}
-        self._function = _array_function(tensor or {(0,) * len(self._shape): sp.S.Zero}, self._shape, times + stand_ins, arithmetic)
+        self._function = _array_function(
+            tensor or {(0,) * len(self._shape): sp.S.Zero}, self._shape, times + stand_ins, arithmetic
+        )
         constant = not any(value.free_symbols for value in tensor.values())
         self._value = self._function(*[arithmetic.array(0)] * self._points) if constant else None
 
@@ -99,6 +112,42 @@ class _Coupling:
         return [main, *(Factor((*labels, leg), pick) for leg, pick in zip(legs, self._picks or ()))]
 
 
+def _reach(problem: LinearProblem) -> tuple[Array, Array]:
+    """Where R and C may be other than zero."""
+
+    def pattern(*matrices: sp.Matrix) -> Array:
+        found = np.zeros(problem.linear.shape)
+        for entry in (entry for matrix in matrices for entry in matrix.todok()):
+            found[entry] = 1
+        return found
+
+    response = np.isfinite(shortest_path(pattern(problem.linear), unweighted=True)) * 1.0
+    return response, np.sign(
+        response @ pattern(problem.white, problem.coloured, problem.initial_covariance) @ response.T
+    )
+
+
+def all_vanish(theory: Theory, probe: Probe, diagrams: Sequence[Diagram]) -> bool:
+    """Whether no routing of components through any of the diagrams is open."""
+
+    def pattern(source: Any) -> Any:
+        return replace(
+            source, terms=tuple(replace(term, coefficient=sp.S(int(term.coefficient != 0))) for term in source.terms)
+        )
+
+    (response, correlation), timeless = (
+        _reach(theory.free),
+        replace(pattern(probe), clocks=(Clock(sp.S.Zero),) * len(probe.clocks)),
+    )
+    for network in networks(
+        Theory(theory.free, tuple(map(pattern, theory.interactions))), timeless, diagrams, Doubles()
+    ):
+        lines = [(response if edge.response else correlation, edge.labels) for edge in network.edges]
+        if contract_constants([*lines, *((factor.value, factor.labels) for factor in network.factors)], (), Doubles()):
+            return False
+    return True
+
+
 def networks(theory: Theory, probe: Probe, diagrams: Sequence[Diagram], arithmetic: Arithmetic) -> list[Network]:
     """The diagrams without the strengths of their vertices."""
     size, integrated = theory.free.linear.rows, [time(i) for i in range(len(probe.clocks))]
@@ -108,13 +157,16 @@ def networks(theory: Theory, probe: Probe, diagrams: Sequence[Diagram], arithmet
             raise ValueError("an integral up to oo needs a closed form; give it a finite upper limit")
         return Node(integrated.index(moment)) if moment in integrated else arithmetic.number(moment)
 
-    observed = [Window(limit(clock.upper), None if clock.lower is None else limit(clock.lower)) for clock in probe.clocks]
+    observed = [
+        Window(limit(clock.upper), None if clock.lower is None else limit(clock.lower)) for clock in probe.clocks
+    ]
     outer, *inner = (_Coupling(source, size, arithmetic) for source in (probe, *theory.interactions))
     found = []
     for diagram in diagrams:
         skeleton, slots = diagram.skeleton, diagram.leg_lines()
         edges = [
-            Edge(n < len(diagram.r_lines), ends, (0, 0), ((n, 0), (n, 1))) for n, ends in enumerate(point_lines(diagram))
+            Edge(n < len(diagram.r_lines), ends, (0, 0), ((n, 0), (n, 1)))
+            for n, ends in enumerate(point_lines(diagram))
         ]
         windows, factors = list(observed), [Factor((), arithmetic.array(sp.Rational(1, diagram.symmetry)))]
         for kind, points in [(None, tuple(range(skeleton.n_external))), *skeleton.vertices]:

@@ -6,15 +6,14 @@ time is summed first, as soon as everything that depends on it is multiplied.
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
-from itertools import combinations
 from math import prod
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .arithmetic import Arithmetic, Array, magnitude
 from .contraction import Contraction, Operand, contract
-from .network import Edge, Label, Layout, Moment, Network, sectors
+from .network import Edge, Layout, Moment, Network, sectors
 from .propagators import Tables
 from .tables import Table
 
@@ -43,7 +42,9 @@ class Program:
         content = tuple(array.flat) if array.dtype == object else array.tobytes()
         return self.emit("constant", (), array, key=(array.shape, array.dtype.kind, content))
 
-    def run(self, tables: Tables, fixed: Sequence[Array], times: Sequence[Array], weights: Sequence[Array]) -> tuple[Array, Array]:
+    def run(
+        self, tables: Tables, fixed: Sequence[Array], times: Sequence[Array], weights: Sequence[Array]
+    ) -> tuple[Array, Array]:
         """The integral for each sample, and the same with each term's absolute value."""
         point = (1,) * (1 + len(self.layout))
         uses = Counter(number for _, inputs, *_ in self._code for number in inputs)
@@ -108,7 +109,9 @@ def _constant_parts(network: Network, tables: Tables) -> tuple[list[Operand], se
     return operands, folded
 
 
-def _varying_parts(network: Network, moments: Sequence[Moment], tables: Tables, folded: set[Edge], program: Program) -> list[Operand]:
+def _varying_parts(
+    network: Network, moments: Sequence[Moment], tables: Tables, folded: set[Edge], program: Program
+) -> list[Operand]:
     operands = []
     for edge in network.edges:
         flip = moments[edge.nodes[0]] < moments[edge.nodes[1]]
@@ -122,7 +125,9 @@ def _varying_parts(network: Network, moments: Sequence[Moment], tables: Tables, 
     for factor in network.factors:
         if factor.nodes:
             at = tuple((moments[node].epoch, moments[node].depth) for node in factor.nodes)
-            operands.append(Operand(program.emit("function", (), factor.value, at), factor.labels, max(d for _, d in at)))
+            operands.append(
+                Operand(program.emit("function", (), factor.value, at), factor.labels, max(d for _, d in at))
+            )
     return sorted(operands, key=lambda operand: operand.value if operand.depth >= 0 else -1)
 
 

@@ -92,7 +92,11 @@ class PropagatorCache:
         if arithmetic not in self._built:
             model, size = self.model, self.model.n_components
             given = {name: getattr(model, name) for name in ("R_time", "A", "kappa2", "sigma2", "C")}
-            user = {n: UserFunction(n, f, (size, size), arithmetic, scalar_too=True) for n, f in given.items() if f is not None}
+            user = {
+                n: UserFunction(n, f, (size, size), arithmetic, scalar_too=True)
+                for n, f in given.items()
+                if f is not None
+            }
 
             def covariance(name: str) -> Any:
                 def call(x: Site, y: Site, *times: Array) -> Array:

@@ -53,7 +53,9 @@ class Network:
 
     @property
     def fixed_times(self) -> set[Array]:
-        return {t for window in self.windows for t in window if t is not None and not isinstance(t, Node) and abs(t) != inf}
+        return {
+            t for window in self.windows for t in window if t is not None and not isinstance(t, Node) and abs(t) != inf
+        }
 
     @property
     def dimension(self) -> int:

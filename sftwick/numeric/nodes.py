@@ -1,6 +1,7 @@
 """Expressions whose value takes a numerical method: ``evalf`` and ``lambdify`` both run it."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from math import inf
 from typing import Any, ClassVar
 
@@ -8,6 +9,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 from mpmath.libmp import prec_to_dps
+from sympy.core.evalf import evalf_table
 from sympy.core.function import AppliedUndef, FunctionClass
 
 from ..algebra.names import bound
@@ -16,6 +18,9 @@ from .accuracy import Estimate, warn_unless_within
 from .arithmetic import Arithmetic, Array, Digits, Doubles
 
 _GUARD_DIGITS = 6
+_SYMPY_GUARD_BITS = 20
+_BEST_IN_DOUBLES = 1e-12
+_NEAR_MISS = 30
 _DIFFERENCE_STEPS = 6
 
 _COMPILED: dict[int, tuple[type["Numerical"], "Recipe"]] = {}
@@ -68,7 +73,9 @@ class Numerical(sp.Expr):
     def of(cls, tree: sp.Basic, variables: Sequence[sp.Symbol], first: Sequence[sp.Symbol] = ()) -> "Numerical":
         """The node for a tree in which the ``variables`` are bound and all other symbols are parameters."""
         free = [*first, *sorted(tree.free_symbols - {*variables, *first}, key=sp.default_sort_key)]
-        return cls(Recipe(tree.xreplace({symbol: parameter(i) for i, symbol in enumerate(free)}), [0] * len(free)), *free)
+        return cls(
+            Recipe(tree.xreplace({symbol: parameter(i) for i, symbol in enumerate(free)}), [0] * len(free)), *free
+        )
 
     @property
     def opened(self) -> sp.Basic:
@@ -81,7 +88,9 @@ class Numerical(sp.Expr):
         raise NotImplementedError
 
     @classmethod
-    def estimate(cls, recipe: Recipe, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Any, n_jobs: int = 1) -> Estimate:
+    def estimate(
+        cls, recipe: Recipe, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Any, n_jobs: int = 1
+    ) -> Estimate:
         unknown = [f for f in recipe.tree.atoms(AppliedUndef) if mean_component(f) is None and not hasattr(f, "_imp_")]
         if unknown:
             name = min(f.func.__name__ for f in unknown)
@@ -96,7 +105,9 @@ class Numerical(sp.Expr):
             return cls._slope(recipe, values, arithmetic, rtol, n_jobs)
 
     @classmethod
-    def _slope(cls, recipe: Recipe, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Any, n_jobs: int) -> Estimate:
+    def _slope(
+        cls, recipe: Recipe, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Any, n_jobs: int
+    ) -> Estimate:
         """Central differences, extrapolated to a step of zero."""
         i = next(i for i, order in enumerate(recipe.orders) if order)
         lower = Recipe(recipe.tree, [order - (j == i) for j, order in enumerate(recipe.orders)])
@@ -104,7 +115,10 @@ class Numerical(sp.Expr):
         best, step = Estimate(mpmath.nan, inf), (abs(values[i]) or sp.S.One) / 8
         for _ in range(max(_DIFFERENCE_STEPS, arithmetic.digits // 3)):
             shifted = ([v + sign * step * (j == i) for j, v in enumerate(values)] for sign in (1, -1))
-            up, down = (cls.estimate(lower, point, arithmetic, max(rtol / 1000, 1000 * arithmetic.eps), n_jobs) for point in shifted)
+            up, down = (
+                cls.estimate(lower, point, arithmetic, max(rtol / 1000, 1000 * arithmetic.eps), n_jobs)
+                for point in shifted
+            )
             previous, width = row, arithmetic.number(2 * step)
             row = [(up.value - down.value) / width]
             for n, coarse in enumerate(previous, 1):
@@ -124,21 +138,13 @@ class Numerical(sp.Expr):
         shape = arrays[0].shape if arrays else ()
         return Estimate(*(Doubles().array([found[p][i] for p in points]).reshape(shape) for i in (0, 1)))
 
-    @classmethod
-    def precisely(cls, recipe: Recipe, values: Sequence[sp.Expr], digits: int) -> Any:
-        rtol = mpmath.mpf(10) ** -digits
-        result = cls.estimate(recipe, values, Digits(digits + _GUARD_DIGITS), rtol)
-        warn_unless_within(result, rtol, cls.__name__)
-        return result.value
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        # Unlike _eval_evalf, this hook tells SymPy the accuracy reached, so that it prints only true digits.
+        evalf_table[cls] = _evalf
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        digits = max(prec_to_dps(prec), 4)
-        values = [value if value.is_Rational else value.evalf(digits + 2 * _GUARD_DIGITS) for value in self.args[1:]]
-        if not all(value.is_number for value in values):
-            return None
-        value = self.precisely(self.args[0], [exact(value) for value in values], digits)
-        with mpmath.workprec(prec):
-            return sp.Expr._from_mpmath(+mpmath.mpmathify(value), prec)
+        return self.evalf(prec_to_dps(prec)) if not self.free_symbols else None
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         recipe, *values = self.args
@@ -149,7 +155,9 @@ class Numerical(sp.Expr):
         recipe, *values = self.args
         if not isinstance(old, FunctionClass) or not recipe.tree.has(old):
             return None
-        extra = sorted(getattr(new, "free_symbols", set()) if isinstance(new, sp.Lambda) else (), key=sp.default_sort_key)
+        extra = sorted(
+            getattr(new, "free_symbols", set()) if isinstance(new, sp.Lambda) else (), key=sp.default_sort_key
+        )
         new = new.xreplace({symbol: parameter(i) for i, symbol in enumerate(extra, len(values))}) if extra else new
         changed = Recipe(recipe.tree.replace(old, new), [*recipe.orders, *[0] * len(extra)])
         return self.func(changed, *(value._subs(old, new) for value in values), *extra)
@@ -187,6 +195,41 @@ class Numerical(sp.Expr):
         raise NotImplementedError
 
 
+@lru_cache(maxsize=256)
+def _attempts(kind: type[Numerical], recipe: Recipe, values: tuple[sp.Expr, ...]) -> list[tuple[Any, Estimate]]:
+    return []
+
+
+def _precisely(kind: type[Numerical], recipe: Recipe, values: Sequence[sp.Expr], rtol: Any) -> Estimate:
+    """In doubles if they will do, else in mpmath. What fell short once is not tried again for yet more digits."""
+    attempts = _attempts(kind, recipe, tuple(values))
+    for asked in max(float(rtol), _BEST_IN_DOUBLES), rtol:
+        best = min((result for _, result in attempts), key=lambda result: result.error, default=Estimate(0, inf))
+        stuck = any(asked <= old and result.error > _NEAR_MISS * old * abs(result.value) for old, result in attempts)
+        if best.error > asked * abs(best.value) and not stuck:
+            arithmetic = Doubles() if asked >= _BEST_IN_DOUBLES else Digits(int(-mpmath.log10(asked)) + _GUARD_DIGITS)
+            attempts.append((asked, kind.estimate(recipe, values, arithmetic, asked)))
+    return min((result for _, result in attempts), key=lambda result: result.error)
+
+
+def _evalf(node: Numerical, prec: int, options: dict) -> tuple:
+    recipe, *values = node.subs(options.get("subs", {})).args
+    if not all(value.is_number or not value.free_symbols for value in values):
+        raise NotImplementedError
+    values = [
+        exact(value if value.is_Rational or value.is_Float else value.evalf(prec_to_dps(prec) + 12)) for value in values
+    ]
+    value, error = result = _precisely(type(node), recipe, values, mpmath.ldexp(1, -prec))
+    # SymPy asks for some guard bits beyond the user's digits.
+    warn_unless_within(result, mpmath.ldexp(1, -max(prec - _SYMPY_GUARD_BITS, prec // 2)), type(node).__name__)
+    with mpmath.workprec(prec + 10):
+        number, parts = mpmath.mpmathify(value), []
+        for part in number.real, number.imag:
+            bits = prec if not error or not part else int(mpmath.log(max(abs(part) / error, 2), 2))
+            parts.append((part._mpf_, min(bits, prec)) if part else (None, None))
+    return parts[0][0], parts[1][0], parts[0][1], parts[1][1]
+
+
 def exact(number: Any) -> sp.Expr:
     """A float of any kind as the rational, or complex rational, that it is."""
     value = sp.sympify(number, strict=True)
@@ -206,4 +249,6 @@ def sftwick_on_arrays(number: int, *arrays: Array) -> Array:
 
 def sftwick_in_mpmath(number: int, *values: Any) -> Any:
     kind, recipe = _COMPILED[number]
-    return kind.precisely(recipe, [exact(value) for value in values], mpmath.mp.dps)
+    result = _precisely(kind, recipe, [exact(value) for value in values], +mpmath.eps)
+    warn_unless_within(result, 10 * mpmath.eps, kind.__name__)
+    return +mpmath.mpmathify(result.value)

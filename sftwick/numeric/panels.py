@@ -13,7 +13,9 @@ class Basis:
     def __init__(self, degree: int, arithmetic: Arithmetic) -> None:
         self.size, self.arithmetic = degree, arithmetic
         self.nodes, self.weights = arithmetic.gauss(degree)
-        self.to_legendre = (legendre(self.nodes, degree) * self.weights[:, None] * (2 * np.arange(degree) + 1).astype(self.nodes.dtype)).T
+        self.to_legendre = (
+            legendre(self.nodes, degree) * self.weights[:, None] * (2 * np.arange(degree) + 1).astype(self.nodes.dtype)
+        ).T
 
     def apply(self, matrix: Array, values: Array, axis: int) -> Array:
         """The last axis of the matrix contracted with an axis of the values, which its other axes replace."""
@@ -24,7 +26,9 @@ class Basis:
 
     def lagrange(self, x: Array) -> Array:
         """The matrix that takes values at the nodes to values at x."""
-        return self.arithmetic.matmul(legendre(x, self.size).reshape(-1, self.size), self.to_legendre).reshape(*x.shape, -1)
+        return self.arithmetic.matmul(legendre(x, self.size).reshape(-1, self.size), self.to_legendre).reshape(
+            *x.shape, -1
+        )
 
     @cached_property
     def nested(self) -> Array:

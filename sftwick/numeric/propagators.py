@@ -134,7 +134,9 @@ class Tables:
             parts = [before(reduce(add, driven), self.response)] if driven else []
             functions: list[TwoTimes] = [partial(kernels.correlation, x, y)] if kernels.correlation else []
             if (initial := kernels.initial_covariance) is not None:
-                functions.append(lambda t, s: matmul(matmul(self._from_start(t), initial), self._from_start(s).swapaxes(1, 2)))
+                functions.append(
+                    lambda t, s: matmul(matmul(self._from_start(t), initial), self._from_start(s).swapaxes(1, 2))
+                )
             if not parts and not functions:
                 functions.append(lambda t, s: t[:, None, None] * 0)
             self._known[x, y] = reduce(add, parts + [Table.sample(self.panels, f, kernels.size) for f in functions])
@@ -145,7 +147,9 @@ class Tables:
         kernels, nodes = self.kernels, self.panels.nodes
         assert kernels.source is not None and kernels.initial_mean is not None
         driven = self.response.integrate(kernels.source(nodes.ravel()).reshape(*nodes.shape, -1))
-        return Curve(self.panels, driven + kernels.arithmetic.matmul(self._from_start(nodes), kernels.initial_mean)[..., 0])
+        return Curve(
+            self.panels, driven + kernels.arithmetic.matmul(self._from_start(nodes), kernels.initial_mean)[..., 0]
+        )
 
     def memory(self, floor: float) -> float:
         """How far back from the last time R stays above ``floor`` times its largest size."""

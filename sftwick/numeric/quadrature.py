@@ -75,7 +75,9 @@ class _Span:
                     yield tables
                 except PanelsTooWide:
                     if panels == counts[-1]:
-                        raise ValueError(f"the linear part is too stiff to tabulate over a time of {float(last - first):.3g}") from None
+                        raise ValueError(
+                            f"the linear part is too stiff to tabulate over a time of {float(last - first):.3g}"
+                        ) from None
 
         return usable(), resolved
 
@@ -115,7 +117,9 @@ class _Span:
         jobs = []
         for program in self._programs(tables):
             dimension, most = len(program.layout), max(16, 2**26 // ((len(program) + 1000) * program.width))
-            jobs += [(program, chunk) for chunk in (sobol(dimension, points, most, seed) if dimension else [Chunk([], [])])]
+            jobs += [
+                (program, chunk) for chunk in (sobol(dimension, points, most, seed) if dimension else [Chunk([], [])])
+            ]
         return self._sum(tables, jobs)
 
     def _scrambled(self, tables: Tables) -> Estimate:
@@ -141,7 +145,9 @@ class _Span:
         def cheaply() -> Iterator[Estimate]:
             for tables in levels:
                 last[:] = [tables]
-                yield self._sobol(tables, 256, np.random.SeedSequence(0)) if self._options.qmc else self._gauss(tables, 1)
+                yield (
+                    self._sobol(tables, 256, np.random.SeedSequence(0)) if self._options.qmc else self._gauss(tables, 1)
+                )
 
         table_error = refine(cheaply(), rtol / 4).error
         value, error = self._scrambled(last[0]) if self._options.qmc else refine(self._gauss_levels(last[0]), rtol / 2)

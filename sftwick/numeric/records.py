@@ -7,8 +7,9 @@ import sympy as sp
 from sympy.core.symbol import Str
 
 from ..algebra.theory import Clock, Interaction, Legs, LinearProblem, Probe, Term, Theory
+from .loops import Loops, Wave
 
-_RECORDS = {kind.__name__: kind for kind in (Clock, Interaction, Legs, LinearProblem, Probe, Term, Theory)}
+_RECORDS = {kind.__name__: kind for kind in (Clock, Interaction, Legs, LinearProblem, Probe, Term, Theory, Loops, Wave)}
 _CONSTANTS = {"None": None, "True": True, "False": False}
 
 

@@ -9,6 +9,7 @@ import mpmath
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
+from ..algebra.monomials import NotPolynomial, monomials
 from ..algebra.names import as_count, as_expression
 from .accuracy import AccuracyWarning, Estimate, refine
 from .arithmetic import Arithmetic, Digits
@@ -19,27 +20,15 @@ _DIGITS = 60
 """Irrational coefficients are rounded to this many digits, since the equations for an approximant are ill-conditioned."""
 
 
-def _powers(expr: sp.Expr, symbol: sp.Symbol) -> dict[int, sp.Expr]:
-    """The coefficients of a polynomial in the symbol, with nothing else expanded."""
-    if not expr.has(symbol):
-        return {0: expr}
-    if expr == symbol:
-        return {1: sp.S.One}
-    if expr.is_Add:
-        terms = [pair for term in expr.args for pair in _powers(term, symbol).items()]
-    elif expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and expr.exp > 0):
-        left, right = expr.as_two_terms() if expr.is_Mul else (expr.base, expr / expr.base)
-        terms = [(i + j, a * b) for i, a in _powers(left, symbol).items() for j, b in _powers(right, symbol).items()]
-    else:
-        raise ValueError(f"the series must be a polynomial in {symbol}, and {expr} is not")
-    return {n: sp.Add(*(value for power, value in terms if power == n)) for n, _ in terms}
-
-
 def _series(expr: Any, symbol: sp.Symbol) -> tuple[list[sp.Expr], int, int]:
     """The coefficients c, and the powers that make the series symbol**first * sum(c[k] * symbol**(stride*k))."""
     if not isinstance(symbol, sp.Symbol):
         raise TypeError(f"the variable of the series must be a Symbol; got {symbol!r}")
-    found = {n: c for n, c in _powers(as_expression(expr, "the series").removeO(), symbol).items() if c != 0} or {0: sp.S.Zero}
+    try:
+        terms = monomials(as_expression(expr, "the series").removeO(), [symbol])
+    except NotPolynomial as error:
+        raise ValueError(f"the series must be a polynomial in {symbol}, and {error.args[0]} is not") from None
+    found = {len(factors): c for factors, c in terms.items()} or {0: sp.S.Zero}
     first = min(found)
     stride = gcd(*(n - first for n in found)) or 1
     return [found.get(n, sp.S.Zero) for n in range(first, max(found) + 1, stride)], first, stride
@@ -57,7 +46,9 @@ def _approximant(coefficients: Sequence[sp.Expr], m: int, n: int) -> tuple[list[
     numerator = [sp.expand(sum(q * c[k - j] for j, q in enumerate(denominator[: k + 1]))) for k in range(m + 1)]
     shift = next(j for j, q in enumerate(denominator) if q != 0)
     back = {name: value for value, name in names.items()}
-    top, bottom = ([sp.cancel(x / denominator[shift]).xreplace(back) for x in side[shift:]] for side in (numerator, denominator))
+    top, bottom = (
+        [sp.cancel(x / denominator[shift]).xreplace(back) for x in side[shift:]] for side in (numerator, denominator)
+    )
     return top, bottom
 
 
@@ -82,10 +73,16 @@ def pade(expr: sp.Expr, g: sp.Symbol, m: int, n: int) -> sp.Expr:
         raise ValueError(f"[{m}/{n}] needs the series through {g}**{m + n}, and it is known through {g}**{known}")
     if m < first:
         raise ValueError(f"the series starts at {g}**{first}, so m must be at least {first}")
-    rounded = all(c.is_number and c.is_real is not False for c in coefficients) and not all(c.is_Rational for c in coefficients)
-    sides = _approximant(list(map(_rational, coefficients)) if rounded else coefficients, (m - first) // stride, n // stride)
+    rounded = all(c.is_number and c.is_real is not False for c in coefficients) and not all(
+        c.is_Rational for c in coefficients
+    )
+    sides = _approximant(
+        list(map(_rational, coefficients)) if rounded else coefficients, (m - first) // stride, n // stride
+    )
     digits = 15 if sp.Tuple(*coefficients).has(sp.Float) else _DIGITS // 2
-    top, bottom = (sp.Add(*((c.evalf(digits) if rounded else c) * g ** (stride * k) for k, c in enumerate(side))) for side in sides)
+    top, bottom = (
+        sp.Add(*((c.evalf(digits) if rounded else c) * g ** (stride * k) for k, c in enumerate(side))) for side in sides
+    )
     return g**first * top / bottom
 
 
@@ -102,7 +99,11 @@ def _laplace(top: sp.Poly, bottom: sp.Poly, w: sp.Expr, digits: int) -> tuple[An
         scale = Digits(digits).number(w)
         numerator, denominator = ([*Digits(digits).array(side.all_coeffs())] for side in (top, bottom))
         simple = [*Digits(digits).array(bottom.sqf_part().all_coeffs())]
-        poles = [root / scale for root in mpmath.polyroots(simple, maxsteps=50 * digits, extraprec=10 * digits)] if len(simple) > 1 else []
+        poles = (
+            [root / scale for root in mpmath.polyroots(simple, maxsteps=50 * digits, extraprec=10 * digits)]
+            if len(simple) > 1
+            else []
+        )
         # A pole on the path is passed on either side, along rays that enclose no other.
         angles = [abs(mpmath.arg(pole)) for pole in poles]
         off_path = [angle for angle in angles if angle > 1000 * mpmath.eps]
@@ -113,7 +114,11 @@ def _laplace(top: sp.Poly, bottom: sp.Poly, w: sp.Expr, digits: int) -> tuple[An
             cuts = sorted({0, 1, 10, 100, mpmath.inf, *(abs(pole) for pole in poles if abs(pole) < 1000)})
 
             def integrand(x: Any) -> Any:
-                return mpmath.exp(-turn * x) * mpmath.polyval(numerator, scale * turn * x) / mpmath.polyval(denominator, scale * turn * x)
+                return (
+                    mpmath.exp(-turn * x)
+                    * mpmath.polyval(numerator, scale * turn * x)
+                    / mpmath.polyval(denominator, scale * turn * x)
+                )
 
             return turn * mpmath.quad(integrand, cuts)
 
@@ -178,6 +183,10 @@ def borel(expr: sp.Expr, g: sp.Symbol, *, m: int | None = None) -> sp.Expr:
     if all(c.is_number and c.is_real for c in coefficients) and not (g**stride).is_nonpositive:
         poles = [root for root in _transform(list(map(_rational, coefficients)), m)[1].real_roots() if root > 0]
         if poles:
-            message = f"for {g**stride} > 0 the Borel transform has a pole on the integration path, at {poles[0].evalf(4)}"
-            warnings.warn(f"{message}; values will be principal values. Another m may avoid it", AccuracyWarning, stacklevel=2)
+            message = (
+                f"for {g**stride} > 0 the Borel transform has a pole on the integration path, at {poles[0].evalf(4)}"
+            )
+            warnings.warn(
+                f"{message}; values will be principal values. Another m may avoid it", AccuracyWarning, stacklevel=2
+            )
     return g**first * BorelSum(Recipe(sp.Integer(m), [0] * (order + 2)), g**stride, *coefficients)

@@ -14,8 +14,6 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from .arithmetic import Array
-
 _UNDERFLOW = 1e-290
 """Added to the size of what may have underflowed."""
 _LOST = 1e-3
@@ -54,7 +52,9 @@ class InMpmath:
         return this if condition else that
 
     def constant(self, number: Any) -> Any:
-        return mpmath.mpf(number.p) / number.q if number.is_Rational else mpmath.mpmathify(number.evalf(mpmath.mp.dps + 5))
+        return (
+            mpmath.mpf(number.p) / number.q if number.is_Rational else mpmath.mpmathify(number.evalf(mpmath.mp.dps + 5))
+        )
 
     def function(self, arguments: tuple[sp.Symbol, ...], expr: sp.Basic) -> Callable[..., Any]:
         return _compiled(arguments, expr, "mpmath")
@@ -71,8 +71,13 @@ def _compiled(arguments: tuple[sp.Symbol, ...], expr: sp.Basic, module: str) -> 
     known = isinstance(expr, sp.Function | sp.Min | sp.Max | sp.logic.boolalg.Boolean)
     if known:
         try:
-            function = sp.lambdify(arguments, expr, ["scipy", "numpy"] if module == "numpy" else module, docstring_limit=0)
-            known = all(name in function.__globals__ or name in ("abs", "max", "min", "reduce") for name in function.__code__.co_names)
+            function = sp.lambdify(
+                arguments, expr, ["scipy", "numpy"] if module == "numpy" else module, docstring_limit=0
+            )
+            known = all(
+                name in function.__globals__ or name in ("abs", "max", "min", "reduce")
+                for name in function.__code__.co_names
+            )
         except NotImplementedError:
             known = False
     if known and not (module == "numpy" and isinstance(expr, sp.KroneckerDelta)):
@@ -90,6 +95,9 @@ class Evaluator:
         self._result = self._number(expr)
         self._last_use = {n: step for step, (_, inputs, _) in enumerate(self._steps) for n in inputs}
         self._doubles = {n: OnArrays().constant(x) for n, (kind, _, x) in enumerate(self._steps) if kind == "constant"}
+
+    def __len__(self) -> int:
+        return len(self._steps)
 
     def _number(self, expr: sp.Basic) -> int:
         if expr not in self._numbers:
@@ -112,7 +120,9 @@ class Evaluator:
         if expr.is_Pow and expr.exp.is_Rational:
             return "power", [self._number(expr.base)], expr.exp
         if expr.is_Pow:
-            return self._step(sp.exp(sp.Mul(expr.exp, sp.log(expr.base, evaluate=False), evaluate=False), evaluate=False))
+            return self._step(
+                sp.exp(sp.Mul(expr.exp, sp.log(expr.base, evaluate=False), evaluate=False), evaluate=False)
+            )
         if isinstance(expr, sp.Piecewise):
             return "choose", [self._number(part) for pair in expr.args for part in pair], None
         if isinstance(expr, sp.Function | sp.Min | sp.Max | sp.Rel) and all(isinstance(a, sp.Expr) for a in expr.args):
@@ -122,7 +132,11 @@ class Evaluator:
         names = tuple(_argument(i) for i in range(len(inner)))
         with sp.evaluate(isinstance(expr, sp.Integral | sp.Sum | sp.Subs)):
             template = expr.xreplace(dict(zip(inner, names)))
-        return "function" if isinstance(expr, sp.Expr) else "condition", list(map(self._number, inner)), (names, template)
+        return (
+            "function" if isinstance(expr, sp.Expr) else "condition",
+            list(map(self._number, inner)),
+            (names, template),
+        )
 
     def run(self, values: Sequence[Any], backend: OnArrays | InMpmath) -> tuple[Any, Any]:
         """The value and the bound on its error."""

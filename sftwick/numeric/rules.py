@@ -35,7 +35,10 @@ def gauss(dimension: int, count: int, most: int, arithmetic: Arithmetic) -> Iter
     nodes, weights = arithmetic.gauss(count)
     steps = [min(count, max(1, most // count ** (dimension - 1 - axis))) for axis in range(dimension)]
     for starts in product(*(range(0, count, step) for step in steps)):
-        cuts = [(None,) * (1 + k) + (slice(a, a + n),) + (None,) * (dimension - 1 - k) for k, (a, n) in enumerate(zip(starts, steps))]
+        cuts = [
+            (None,) * (1 + k) + (slice(a, a + n),) + (None,) * (dimension - 1 - k)
+            for k, (a, n) in enumerate(zip(starts, steps))
+        ]
         yield Chunk([nodes[cut] for cut in cuts], [weights[cut] for cut in cuts])
 
 

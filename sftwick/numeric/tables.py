@@ -46,14 +46,23 @@ class Table:
         return cls(panels, squares, corners.reshape(count, degree, degree, *shape), identity)
 
     def full(self) -> tuple[Array, Array]:
-        return (self.squares, self.corners) if self.matrix is None else (self.squares * self.matrix, self.corners * self.matrix)
+        return (
+            (self.squares, self.corners)
+            if self.matrix is None
+            else (self.squares * self.matrix, self.corners * self.matrix)
+        )
 
     def __add__(self, other: "Table") -> "Table":
         if self.matrix is not None and other.matrix is not None:
             pivot = np.argmax(magnitude(self.matrix))
             ratio = other.matrix.flat[pivot] / self.matrix.flat[pivot] if self.matrix.flat[pivot] else 1
-            if np.all(np.abs(other.matrix - self.matrix * ratio) <= np.abs(other.matrix) * _ROUNDING * self.panels.arithmetic.eps):
-                return Table(self.panels, self.squares + other.squares * ratio, self.corners + other.corners * ratio, self.matrix)
+            if np.all(
+                np.abs(other.matrix - self.matrix * ratio)
+                <= np.abs(other.matrix) * _ROUNDING * self.panels.arithmetic.eps
+            ):
+                return Table(
+                    self.panels, self.squares + other.squares * ratio, self.corners + other.corners * ratio, self.matrix
+                )
         (squares, corners), (more_squares, more_corners) = self.full(), other.full()
         return Table(self.panels, squares + more_squares, corners + more_corners)
 
@@ -103,7 +112,9 @@ def _factored(squares: Array, corners: Array, eps: Array) -> tuple[Array | None,
     where, a, b = np.unravel_index(np.argmax(magnitude(flat)), flat.shape)
     matrix = flat[where] / flat[where, a, b] if flat[where, a, b] else flat[where]
     for values in (corners, *squares):
-        if not np.all(np.abs(values - values[..., a : a + 1, b : b + 1] * matrix) <= np.abs(values) * (_ROUNDING * eps) + 1e-300):
+        if not np.all(
+            np.abs(values - values[..., a : a + 1, b : b + 1] * matrix) <= np.abs(values) * (_ROUNDING * eps) + 1e-300
+        ):
             return None, squares, corners
     return matrix, squares[..., a : a + 1, b : b + 1].copy(), corners[..., a : a + 1, b : b + 1].copy()
 
@@ -141,7 +152,9 @@ def _sum_of_products(panels: Panels, left: Array, right: Array) -> Array:
     return panels.arithmetic.matmul(rows, right.reshape(*right.shape[:-3], -1, right.shape[-1]))
 
 
-def _operands(left: Table, right: Table, transposed: bool) -> tuple[tuple[Array, Array], tuple[Array, Array], Array | None]:
+def _operands(
+    left: Table, right: Table, transposed: bool
+) -> tuple[tuple[Array, Array], tuple[Array, Array], Array | None]:
     if left.matrix is None or right.matrix is None:
         return left.full(), right.full(), None
     matrix = left.matrix @ (right.matrix.T if transposed else right.matrix)

@@ -53,13 +53,16 @@ class FeynmanDiagram(nx.MultiGraph):
     def _layout(self, names: dict[str, str] | None = None) -> Layout:
         notation = Notation(names=names)
 
-        def label(point: sp.Basic | None) -> str:
-            text = "" if point is None else notation.point(point)
-            return f"({text})" if isinstance(point, sp.Tuple) else text
+        def label(kind: str, point: sp.Basic | None) -> str:
+            if isinstance(point, sp.Tuple):
+                return f"({notation.point(point)})" if kind == "external" else notation.point(point[-1])
+            return "" if point is None else notation.point(point)
 
         number = {node: i for i, node in enumerate(self)}
-        edges = [(d["kind"], number[d.get("source", a)], number[d.get("target", b)]) for a, b, d in self.edges(data=True)]
-        nodes = [(data["kind"], label(data["point"])) for _, data in self.nodes(data=True)]
+        edges = [
+            (d["kind"], number[d.get("source", a)], number[d.get("target", b)]) for a, b, d in self.edges(data=True)
+        ]
+        nodes = [(data["kind"], label(data["kind"], data["point"])) for _, data in self.nodes(data=True)]
         return layout(tuple(nodes), tuple(sorted(edges)))
 
     def to_tikz(self, *, scale: float = 1.0, names: dict[str, str] | None = None) -> str:

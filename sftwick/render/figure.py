@@ -76,7 +76,9 @@ class DiagramRenderer:
 
         for kind, controls in layout.curves:
             path = Path([_xy(z + shift) for z in controls], [Path.MOVETO, *[Path.CURVE4] * 3])
-            ax.add_patch(PathPatch(path, fill=False, color=COLOURS[kind], linestyle=_DASHES[kind], linewidth=self._scale))
+            ax.add_patch(
+                PathPatch(path, fill=False, color=COLOURS[kind], linestyle=_DASHES[kind], linewidth=self._scale)
+            )
         for head in layout.arrowheads:
             ax.add_patch(Polygon([_xy(z + shift) for z in head], color=COLOURS["R"], linewidth=0))
         for kind, position, label, label_position in layout.marks:
@@ -87,7 +89,9 @@ class DiagramRenderer:
                 radius, face = (NODE_RADIUS, "black") if kind == "external" else (KERNEL_RADIUS, "0.8")
                 ax.add_patch(Circle(_xy(position + shift), radius, facecolor=face, edgecolor="black", linewidth=0.6))
             if label:
-                ax.text(*_xy(label_position + shift), **_text(label), ha="center", va="center", fontsize=9 * self._scale)
+                ax.text(
+                    *_xy(label_position + shift), **_text(label), ha="center", va="center", fontsize=9 * self._scale
+                )
 
     def _axes(self, ax: Any, size: complex) -> Any:
         if ax is None:
@@ -107,7 +111,9 @@ class DiagramRenderer:
         """A sheet, numbered from 1 and all at one scale. A ``DiagramTerm`` shows its multiplicity."""
         items: Sequence[Any] = list(diagrams)
         if not 0 < len(items) <= MAX_DRAWN:
-            raise ValueError(f"a sheet holds 1 to {MAX_DRAWN} diagrams, and there are {len(items)}; draw a slice of them")
+            raise ValueError(
+                f"a sheet holds 1 to {MAX_DRAWN} diagrams, and there are {len(items)}; draw a slice of them"
+            )
         columns = ceil(sqrt(len(items))) if columns is None else as_count(columns, "columns", 1)
         layouts = list(map(self._layout, items))
         sizes = [high - low for low, high in (layout.corners for layout in layouts)]
@@ -118,6 +124,8 @@ class DiagramRenderer:
             row, column = divmod(n, columns)
             top = complex(sum(widths[:column]) + widths[column] / 2, sum(heights[row:]))
             self._paint(layout, ax, top - 1j * (heights[row] / 2 + 0.2) - sum(layout.corners) / 2)
-            title = f"({n + 1})" + (f"  \N{MULTIPLICATION SIGN}{item.multiplicity}" if hasattr(item, "multiplicity") else "")
+            title = f"({n + 1})" + (
+                f"  \N{MULTIPLICATION SIGN}{item.multiplicity}" if hasattr(item, "multiplicity") else ""
+            )
             ax.text(*_xy(top - 0.35j), title, ha="center", va="center", fontsize=7 * self._scale, color="0.35")
         return ax.figure

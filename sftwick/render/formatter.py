@@ -10,7 +10,18 @@ from ..algebra.names import as_count, as_expression
 from ..algebra.notation import Notation
 
 _TOKEN = re.compile(r"\\[a-zA-Z]+|\\.|\S")
-_WIDTHS = {"+": 2.5, "-": 2.5, "=": 2.7, "(": 0.8, ")": 0.8, ",": 0.9, r"\,": 0.35, r"\int": 2.4, r"\sum": 3.2, "i": 0.7}
+_WIDTHS = {
+    "+": 2.5,
+    "-": 2.5,
+    "=": 2.7,
+    "(": 0.8,
+    ")": 0.8,
+    ",": 0.9,
+    r"\,": 0.35,
+    r"\int": 2.4,
+    r"\sum": 3.2,
+    "i": 0.7,
+}
 _WIDTHS |= dict.fromkeys([r"\left", r"\right", r"\mathrm", r"\mathcal", r"\operatorname", r"\Bigl", r"\Bigr"], 0.15)
 _WIDTHS |= dict.fromkeys([r"\cos", r"\sin", r"\log", r"\ldots", r"\cosh", r"\sinh", r"\times", r"\sqrt"], 3.0)
 
@@ -60,7 +71,9 @@ class LaTeXFormatter:
     """
 
     def __init__(self, names: Mapping[Any, str] | None = None, *, width: int = 64) -> None:
-        self.names = {str(getattr(key, "name", getattr(key, "__name__", key))): text for key, text in (names or {}).items()}
+        self.names = {
+            str(getattr(key, "name", getattr(key, "__name__", key))): text for key, text in (names or {}).items()
+        }
         if not all(isinstance(text, str) for text in self.names.values()):
             raise TypeError(f"names must map to strings of LaTeX; got {names!r}")
         self.width = as_count(width, "width", 20)
@@ -103,7 +116,12 @@ class LaTeXFormatter:
                 first, *rest = self._pieces(value, room)
                 yield first if not n else _Piece("\n", "- " * (first.joint == "-") + first.text)
                 yield from rest
-                yield _Piece(" ", r"\quad \text{otherwise}" if condition == sp.true else rf"\quad \text{{if }} {self._notation.doprint(condition)},")
+                yield _Piece(
+                    " ",
+                    r"\quad \text{otherwise}"
+                    if condition == sp.true
+                    else rf"\quad \text{{if }} {self._notation.doprint(condition)},",
+                )
             return
         for term in expr.as_ordered_terms() if expr.is_Add else [expr]:
             negative = term.as_coeff_Mul()[0].is_negative

@@ -76,7 +76,10 @@ def _lines(at: Sequence[complex], edges: Sequence[tuple[str, int, int]]) -> list
         bundles[min(a, b), max(a, b)].append((kind, a < b))
     drawn: dict[tuple, list[Curve]] = {}
     # Short lines choose first, and loops last. The second pass lets each see all the others.
-    keys = sorted(((a, b, n) for (a, b), kinds in bundles.items() for n in range(len(kinds) if a == b else 1)), key=lambda k: (k[0] == k[1], abs(at[k[0]] - at[k[1]])))
+    keys = sorted(
+        ((a, b, n) for (a, b), kinds in bundles.items() for n in range(len(kinds) if a == b else 1)),
+        key=lambda k: (k[0] == k[1], abs(at[k[0]] - at[k[1]])),
+    )
     for a, b, n in keys * 2:
         kinds = bundles[a, b]
         nodes = np.array([z for m, z in enumerate(at) if m not in (a, b)])
@@ -90,7 +93,9 @@ def _lines(at: Sequence[complex], edges: Sequence[tuple[str, int, int]]) -> list
         for cost, curves in options:
             own = _ink(curves)
             away = own[(abs(own - at[a]) > 0.2) & (abs(own - at[b]) > 0.2)]
-            costs.append(round(cost + 12 * _crowding(own, nodes, 0.38) + _crowding(away, ink, 0.2 if a != b else 0.45), 6))
+            costs.append(
+                round(cost + 12 * _crowding(own, nodes, 0.38) + _crowding(away, ink, 0.2 if a != b else 0.45), 6)
+            )
         drawn[a, b, n] = options[costs.index(min(costs))][1]
     return [curve for curves in drawn.values() for curve in curves]
 

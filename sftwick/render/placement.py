@@ -29,7 +29,9 @@ def _ugliness(at: Sequence[complex], pairs: Sequence[Pair], arrows: Sequence[Pai
         cost += sum(8 * max(0.0, 0.5 - _distance(z, at[a], at[b])) for n, z in enumerate(at) if n not in (a, b))
     for (a, b), (c, d) in combinations(pairs, 2):
         p, q, r, s = at[a], at[b], at[c], at[d]
-        if len({a, b, c, d}) == 4 and cross(q - p, r - p) * cross(q - p, s - p) < 0 > cross(s - r, p - r) * cross(s - r, q - r):
+        if len({a, b, c, d}) == 4 and cross(q - p, r - p) * cross(q - p, s - p) < 0 > cross(s - r, p - r) * cross(
+            s - r, q - r
+        ):
             cost += 2.5
     return cost + 0.3 * (max(z.imag for z in at) - min(z.imag for z in at))
 
@@ -63,7 +65,7 @@ def positions(kinds: Sequence[str], edges: Sequence[tuple[str, int, int]]) -> li
         return _ugliness(at, pairs, arrows) + 0.2 * disorder + beside
 
     for restart in range(_RESTARTS if size < 12 else 1):
-        order = sorted(range(size), key=lambda n: generator.random() if restart else n)  # noqa: B023
+        order = sorted(range(size), key=lambda n: generator.random() if restart else n)
         cells = [(depth[n], 2 * [m for m in order if depth[m] == depth[n]].index(n)) for n in range(size)]
         best, improved = cost(cells), True
         while improved:
@@ -72,7 +74,9 @@ def positions(kinds: Sequence[str], edges: Sequence[tuple[str, int, int]]) -> li
                 column, row = cells[n]
                 moves = [{n: (column + dx, row + dy)} for dx in (0, 1, -1) for dy in (0, 1, -1, 2, -2, 3, -3, 4, -4)]
                 moves += [{n: cells[m], m: cells[n]} for m in range(n) if cells[m][0] == column]
-                moves += [{m: (c, r + dy) for m, (c, r) in enumerate(cells) if c == column and r >= row} for dy in (1, -1, 2)]
+                moves += [
+                    {m: (c, r + dy) for m, (c, r) in enumerate(cells) if c == column and r >= row} for dy in (1, -1, 2)
+                ]
                 moves += [{m: (c, r + dy) for m, (c, r) in enumerate(cells) if c >= column} for dy in (1, -1)]
                 for trial in [[move.get(m, cell) for m, cell in enumerate(cells)] for move in moves]:
                     if (score := cost(trial)) < best - 1e-9:

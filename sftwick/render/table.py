@@ -25,7 +25,9 @@ class Row(NamedTuple):
 def _row(*cells: str) -> str:
     # Boxes and not a tabular, so that the table breaks across pages without a further package.
     places = [r"\raggedright", r"\centering", r"\centering", r"\centering", r"\raggedright"]
-    boxes = (rf"\parbox[c]{{{share}\linewidth}}{{{place} {cell}}}%" for share, place, cell in zip(_SHARES, places, cells))
+    boxes = (
+        rf"\parbox[c]{{{share}\linewidth}}{{{place} {cell}}}%" for share, place, cell in zip(_SHARES, places, cells)
+    )
     return "\\noindent\n" + "\n".join(boxes) + "\n\\par\\nobreak\\smallskip\\hrule\\smallskip"
 
 
@@ -36,6 +38,11 @@ def diagram_table(order: int, rows: Iterable[Row], formatter: LaTeXFormatter) ->
         layout = row.diagram._layout(formatter.names)
         scale = min(0.8, _PICTURE_CM * formatter.width / 64 / (layout.corners[1] - layout.corners[0]).real)
         integral = formatter._aligned([row.integral], formatter.width * _SHARES[-1] * _SMALLER)
-        cells = (tikz(layout, scale), f"${row.multiplicity}$", f"${formatter.format(row.coefficient)}$", rf"$\displaystyle {integral}$")
+        cells = (
+            tikz(layout, scale),
+            f"${row.multiplicity}$",
+            f"${formatter.format(row.coefficient)}$",
+            rf"$\displaystyle {integral}$",
+        )
         lines.append(_row(str(number), *cells))
     return "\n".join([*lines, r"\endgroup"])

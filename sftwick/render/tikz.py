@@ -23,7 +23,9 @@ def tikz(layout: Layout, scale: float) -> str:
             corner = NODE_RADIUS * (1 + 1j)
             lines.append(rf"\fill {_at(position - corner)} rectangle {_at(position + corner)};")
         else:
-            style, radius = (r"\fill", NODE_RADIUS) if kind == "external" else (r"\filldraw[fill=black!20]", KERNEL_RADIUS)
+            style, radius = (
+                (r"\fill", NODE_RADIUS) if kind == "external" else (r"\filldraw[fill=black!20]", KERNEL_RADIUS)
+            )
             lines.append(f"{style} {_at(position)} circle ({radius});")
         if label:
             lines.append(rf"\node at {_at(label_position)} {{${label}$}};")

@@ -1,0 +1,113 @@
+"""Mean-field subtraction: the system that the fluctuations about a background obey."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations_with_replacement
+from math import factorial, prod
+from typing import Any
+
+import sympy as sp
+
+from ..algebra.theory import time
+from ..numeric.background import Background
+from ..numeric.diagram_integral import DiagramIntegral
+from .dynamics import Dynamics
+from .inputs import tidy
+from .questions import free_mean
+from .stability import growing_rate
+from .system import Cumulant, System, Variable, variables
+
+
+def _put(system: System, expr: sp.Expr, values: Mapping[int, sp.Expr], noise: bool) -> sp.Expr:
+    """With each of these components, or noises, replaced by its value."""
+    held = [v for v in variables(expr) if v.noise == noise and v.number in values]
+    return expr.xreplace({v.symbol: system.gradient(values[v.number], v.jet) for v in held})
+
+
+def _means(parts: Sequence[Cumulant], count: int) -> dict[int, sp.Expr]:
+    return dict.fromkeys(range(count), sp.S.Zero) | {
+        part.members[0]: part.value for part in parts if len(part.members) == 1
+    }
+
+
+def averaged_drifts(system: System) -> list[sp.Expr]:
+    """The equations with each noise at its mean."""
+    return [_put(system, drift, _means(system.cumulants, len(system.noises)), True) for drift in system.drifts]
+
+
+def _stable_fixed_point(system: System, drifts: Sequence[sp.Expr]) -> list[sp.Expr]:
+    state, mend = [system.state(a) for a in range(system.size)], "name the background, as in model.about({u: 1})"
+    if sp.Tuple(*drifts).has(time(0)):
+        raise ValueError(f"the equations depend on time, so the stationary background is no fixed point; {mend}")
+    try:
+        solutions = sp.solve(drifts, state, dict=True)
+    except NotImplementedError:
+        solutions = []
+    jacobian = sp.ImmutableMatrix(drifts).jacobian(state)
+    points = [p for p in solutions if len(p) == len(state) and all(value.is_real is not False for value in p.values())]
+    points = [p for p in points if growing_rate(jacobian.xreplace(p).applyfunc(sp.simplify)) is None]
+    # Where the parameters leave it open, a fixed point at zero is the one that was meant.
+    points = (
+        [p for p in points if not any(p.values())] if len(points) > 1 and jacobian.free_symbols - {*state} else points
+    )
+    if len(points) != 1 or not all(d.is_polynomial(*state) for d in drifts):
+        found = "; ".join(", ".join(str(system.shown(p[s])) for s in state) for p in points) or "none"
+        raise ValueError(f"there is no single stable fixed point (found: {found}); {mend}")
+    return [points[0][symbol] for symbol in state]
+
+
+def noise_free_solution(system: System) -> list[sp.Expr]:
+    drifts, initial = averaged_drifts(system), _means(system.initial, system.size)
+    if system.diffuses:
+        if sp.Tuple(*drifts, *initial.values()).has(*system.positions(0)):
+            raise ValueError("the noise-free solution varies in space; name the background, as in model.about({u: 1})")
+        drifts = [d.xreplace({v.symbol: sp.S.Zero for v in variables(d) if any(v.jet)}) for d in drifts]
+    if system.stationary:
+        return _stable_fixed_point(system, drifts)
+    if all(sp.simplify(_put(system, drift, initial, False)) == 0 for drift in drifts):
+        return list(initial.values())
+    state = [system.state(a) for a in range(system.size)]
+    if not sp.Matrix(drifts).jacobian(state).has(*state):
+        means = tuple(part for part in system.initial if len(part.members) == 1)
+        mean = free_mean(Dynamics(replace(system, drifts=tuple(drifts), cumulants=(), initial=means)))
+        solution = [mean(a, system.positions(0), time(0)) for a in range(system.size)]
+        if not sp.Tuple(*solution).has(DiagramIntegral):
+            return solution
+    names = {system.state(a): Background.state(a) for a in range(system.size)}
+    return Background.solving(
+        [drift.xreplace(names) for drift in drifts], list(initial.values()), system.start, time(0)
+    )
+
+
+def _taylor(expr: sp.Expr, fields: Sequence[Variable], degree: int) -> sp.Expr:
+    symbols, terms = [variable.symbol for variable in fields], []
+    for chosen in (c for n in range(degree + 1) for c in combinations_with_replacement(symbols, n)):
+        slope = (expr.diff(*chosen) if chosen else expr).xreplace(dict.fromkeys(symbols, sp.S.Zero))
+        terms.append(slope * sp.Mul(*chosen) / prod(factorial(chosen.count(symbol)) for symbol in set(chosen)))
+    return sp.Add(*terms)
+
+
+def fluctuations(system: System, background: Sequence[sp.Expr], degree: int | None) -> System:
+    """``background`` has a function of position and ``time(0)`` for each component."""
+    shifted, drifts = {a: system.state(a) + value for a, value in enumerate(background)}, []
+    for drift, value in zip(system.drifts, background):
+        moved = _put(system, drift, shifted, False)
+        if degree is not None:
+            moved = _taylor(moved, [v for v in variables(moved) if not v.noise], degree)
+            if moved.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.DiracDelta, sp.Subs):
+                raise ValueError(f"{system.shown(drift)} has no Taylor series about this background")
+        drifts.append(moved - value.diff(time(0)))
+    if system.stationary:
+        return replace(system, drifts=tuple(drifts))
+    at_start = [_at_start(value, system) for value in background]
+    means = [
+        Cumulant((a,), (0,), tidy(value - at_start[a])) for a, value in _means(system.initial, system.size).items()
+    ]
+    initial = [part for part in means if part.value != 0] + [part for part in system.initial if len(part.members) > 1]
+    return replace(system, drifts=tuple(drifts), initial=tuple(initial))
+
+
+def _at_start(value: Any, system: System) -> sp.Expr:
+    if isinstance(value, Background) and value.args[1] == time(0) and value.opened[0][2] == system.start:
+        return value.opened[0][1][int(value.opened[1])]
+    return value.subs(time(0), system.start)

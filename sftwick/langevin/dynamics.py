@@ -1,0 +1,250 @@
+"""A system split into its linear problem and its vertices.
+
+Averaging over the noise leaves the weight exp(psi.F(phi) + W[psi.b(phi)]), for phi' = F(phi) + b(phi) noise, where
+W generates the noise's cumulants. What is linear in F, and the mean and covariance of additive noise, make the
+linear problem. All else is a vertex.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from math import comb, factorial, prod
+from typing import NamedTuple
+
+import networkx as nx
+import sympy as sp
+
+from ..algebra.monomials import NotPolynomial, monomials
+from ..algebra.names import bound
+from ..algebra.theory import Legs, time
+from ..topology.graph import Shape
+from .cumulants import orderings
+from .inputs import expanded, tidy
+from .system import Cumulant, Jet, System, Variable, position, variables
+
+
+class Arm(NamedTuple):
+    """A psi leg with the phi legs that multiply it in its equation. Arm j of a piece is at ``position(j, ...)``."""
+
+    point: int
+    psi: int
+    phi: tuple[Variable, ...] = ()
+    noise_jet: Jet = ()
+    """The derivatives on the noise that it came with, which act on the piece's kernel."""
+
+
+class Piece(NamedTuple):
+    """``coefficient * kernel`` times the arms' legs. Arms of one point share the time ``time(point)``."""
+
+    arms: tuple[Arm, ...]
+    coefficient: sp.Expr
+    kernel: sp.Expr = sp.S.One
+    initial: bool = False
+
+    def legs(self, offsets: Sequence[int] | None = None) -> tuple[Legs, ...]:
+        """The components at each point, with those of arm j moved up by ``offsets[j]``."""
+        placed = list(zip(self.arms, offsets or [0] * len(self.arms)))
+        return tuple(
+            Legs(
+                tuple(sorted(arm.psi + shift for arm, shift in placed if arm.point == point)),
+                tuple(sorted(leg.number + shift for arm, shift in placed if arm.point == point for leg in arm.phi)),
+            )
+            for point in range(1 + max(arm.point for arm in self.arms))
+        )
+
+    @property
+    def shape(self) -> Shape:
+        return tuple(legs.point for legs in self.legs())
+
+    @property
+    def value(self) -> sp.Expr:
+        """The coefficient with the kernel, differentiated."""
+        orders = [
+            (position(j, axis), n) for j, arm in enumerate(self.arms) for axis, n in enumerate(arm.noise_jet) if n
+        ]
+        return self.coefficient * (self.kernel.diff(*orders) if orders else self.kernel)
+
+
+def mean_at(component: int, arm: int) -> sp.Dummy:
+    """In a coefficient, the mean of the linear problem at an arm."""
+    return bound(f"mean {component} {arm}")
+
+
+def _in_order(piece: Piece) -> Piece:
+    """With its points sorted by shape."""
+    order = sorted(range(len(piece.shape)), key=piece.shape.__getitem__)
+    names = {time(old): time(new) for new, old in enumerate(order)}
+    arms = tuple(arm._replace(point=order.index(arm.point)) for arm in piece.arms)
+    return Piece(arms, piece.coefficient.xreplace(names), piece.kernel.xreplace(names), piece.initial)
+
+
+def shifts(legs: Sequence[Variable], moving: set[int]) -> Iterator[tuple[tuple[Variable, ...], list[int], int]]:
+    """The terms of a product of (field + mean): the legs kept, the components of the means, and a binomial factor.
+
+    The mean is uniform wherever a derivative could act on it.
+    """
+    counts = Counter(legs)
+    choices = [range(1 + n * (leg.number in moving and not any(leg.jet))) for leg, n in counts.items()]
+    for taken in product(*choices):
+        kept = tuple(leg for (leg, n), k in zip(counts.items(), taken) for _ in range(n - k))
+        yield (
+            kept,
+            [leg.number for leg, k in zip(counts, taken) for _ in range(k)],
+            prod(map(comb, counts.values(), taken)),
+        )
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    system: System
+
+    @cached_property
+    def _terms(self) -> tuple[list[Piece], dict[int, list[Piece]]]:
+        """The terms of the equations without noise, and those of each noise."""
+        drift, noisy = [], defaultdict(list)
+        for component, expr in enumerate(self.system.drifts):
+            held = variables(expr)
+            try:
+                terms = monomials(expr, [variable.symbol for variable in held])
+            except NotPolynomial as error:
+                term = self.system.shown(error.args[0])
+                if any(variable.noise for variable in variables(error.args[0])):
+                    raise ValueError(
+                        f"{term} is not linear in the noise; make the noise a field with an equation of its own"
+                    ) from None
+                raise ValueError(
+                    f"{term} is not a polynomial in the fields; Taylor-expand it with model.about(..., degree=n)"
+                ) from None
+            for factors, coefficient in terms.items():
+                fields, noises = (tuple(held[n] for n in factors if held[n].noise == kind) for kind in (False, True))
+                if len(noises) > 1:
+                    term = self.system.shown(sp.Mul(*(noise.symbol for noise in noises)))
+                    raise ValueError(
+                        f"{term} is not linear in the noise; make the noise a field with an equation of its own"
+                    )
+                if (coefficient := tidy(coefficient)) != 0:
+                    piece = Piece((Arm(0, component, fields, noises[0].jet if noises else ()),), coefficient)
+                    (noisy[noises[0].number] if noises else drift).append(piece)
+        return drift, noisy
+
+    def _from_cumulant(self, cumulant: Cumulant) -> Iterator[Piece]:
+        system, weight = self.system, sp.Rational(1, prod(map(factorial, Counter(cumulant.members).values())))
+        for terms in product(*(self._terms[1][member] for member in cumulant.members)):
+            arms = tuple(term.arms[0]._replace(point=point) for term, point in zip(terms, cumulant.instants))
+            moves = [
+                {time(0): time(arm.point), **dict(zip(system.positions(0), system.positions(j)))}
+                for j, arm in enumerate(arms)
+            ]
+            yield Piece(
+                arms,
+                sp.Mul(weight, *(term.coefficient.xreplace(move) for term, move in zip(terms, moves))),
+                cumulant.value,
+            )
+
+    def _noise_drift(self) -> Iterator[Piece]:
+        """What turns Stratonovich into Ito: half the white covariance times b_j . d(b_i)/d(phi)."""
+        system = self.system
+        for cumulant in system.cumulants:
+            white = [m for m, i in zip(cumulant.members, cumulant.instants) if cumulant.instants.count(i) > 1]
+            if len(cumulant.members) > 2 and any(
+                term.arms[0].phi for member in white for term in self._terms[1][member]
+            ):
+                raise ValueError(
+                    f"{system.noises[white[0]]} is white, multiplicative and not Gaussian, so it has no Stratonovich "
+                    'reading; use calculus="ito"'
+                )
+        for part in (p for c in system.cumulants if c.instants == (0, 0) for p in orderings(c, system.dimension)):
+            for outer, inner in product(*(self._terms[1][member] for member in part.members)):
+                (first,), (second,) = outer.arms, inner.arms
+                for n, leg in enumerate(first.phi):
+                    if leg.number == second.psi:
+                        yield from self._contracted(outer, n, inner, part.value)
+
+    def _contracted(self, outer: Piece, n: int, inner: Piece, covariance: sp.Expr) -> Iterator[Piece]:
+        system, (first,), (second,) = self.system, outer.arms, inner.arms
+        here, there, leg = system.positions(0), system.positions(1), first.phi[n]
+        kernel = Piece((first, second), sp.S.One, covariance).value
+        others = sp.Mul(outer.coefficient, *(v.symbol for v in first.phi[:n] + first.phi[n + 1 :]))
+        kicked = sp.Mul(inner.coefficient, *(v.symbol for v in second.phi))
+        for split in product(*(range(order + 1) for order in leg.jet)):
+            on_kernel = [(x, k) for x, k in zip(there, split) if k]
+            at_one_point = (kernel.diff(*on_kernel) if on_kernel else kernel).xreplace(dict(zip(there, here)))
+            if at_one_point.has(sp.DiracDelta):
+                raise ValueError(
+                    "noise that is white in space has an infinite Stratonovich drift; give it a correlation length, "
+                    'or use calculus="ito"'
+                )
+            term = others * at_one_point * system.gradient(kicked, tuple(a - b for a, b in zip(leg.jet, split)))
+            held = variables(term)
+            for factors, coefficient in monomials(
+                term * prod(map(comb, leg.jet, split)) / 2, [v.symbol for v in held]
+            ).items():
+                yield Piece((Arm(0, first.psi, tuple(held[i] for i in factors)),), coefficient)
+
+    @cached_property
+    def _split(self) -> tuple[list[Piece], list[Piece]]:
+        system, free, vertices = self.system, list[Piece](), list[Piece]()
+        for piece in self._terms[0]:
+            (free if len(piece.arms[0].phi) < 2 else vertices).append(piece)
+        driven = [piece for cumulant in system.cumulants for piece in self._from_cumulant(cumulant)]
+        for part in system.initial:
+            weight = sp.Rational(1, prod(map(factorial, Counter(part.members).values())))
+            driven.append(Piece(tuple(Arm(0, member) for member in part.members), weight, part.value, True))
+        for piece in driven:
+            (vertices if len(piece.arms) > 2 or any(arm.phi for arm in piece.arms) else free).append(piece)
+        return free, vertices + (list(self._noise_drift()) if system.stratonovich else [])
+
+    @property
+    def free(self) -> list[Piece]:
+        """The pieces of the linear problem."""
+        return self._split[0]
+
+    @cached_property
+    def moving(self) -> set[int]:
+        """The components whose mean in the linear problem is not zero."""
+        totals: dict[tuple[Arm, bool], sp.Expr] = defaultdict(lambda: sp.S.Zero)
+        for piece in (piece for piece in self.free if len(piece.arms) == 1):
+            totals[piece.arms[0]._replace(noise_jet=()), piece.initial] += piece.value
+        arms = [arm for (arm, _), total in totals.items() if tidy(total) != 0 and not any(any(v.jet) for v in arm.phi)]
+        flow = nx.DiGraph([(arm.phi[0].number if arm.phi else -1, arm.psi) for arm in arms])
+        return set(nx.descendants(flow, -1)) if -1 in flow else set()
+
+    @cached_property
+    def vertices(self) -> list[list[Piece]]:
+        """The pieces of each shape, for the departures from the mean."""
+        merged = defaultdict(list)
+        for piece in self._split[1]:
+            for choice in product(*(shifts(arm.phi, self.moving) for arm in piece.arms)):
+                arms = tuple(arm._replace(phi=kept) for arm, (kept, _, _) in zip(piece.arms, choice))
+                means = [mean_at(c, j) for j, (_, components, _) in enumerate(choice) for c in components]
+                shifted = _in_order(
+                    piece._replace(arms=arms, coefficient=sp.Mul(piece.coefficient, *means, *(c[2] for c in choice)))
+                )
+                merged[shifted._replace(coefficient=sp.S.One)].append(shifted.coefficient)
+        kinds = defaultdict(list)
+        for piece, coefficients in merged.items():
+            if (coefficient := tidy(sp.Add(*coefficients))) != 0:
+                kinds[piece.initial, len(piece.shape), piece.shape].append(piece._replace(coefficient=coefficient))
+        return [kinds[key] for key in sorted(kinds)]
+
+    @cached_property
+    def strengths(self) -> list[tuple[sp.Expr, list[Piece]]]:
+        """The same, split by the product of parameters that multiplies each piece, and without it."""
+        kinds = []
+        for pieces in self.vertices:
+            groups = defaultdict(list)
+            for piece in pieces:
+                outside, kernel = _constant_part(piece.kernel)
+                for term in sp.Add.make_args(expanded(piece.coefficient)):
+                    strength, coefficient = _constant_part(term)
+                    groups[strength * outside].append(piece._replace(coefficient=coefficient, kernel=kernel))
+            kinds += groups.items()
+        return kinds
+
+
+def _constant_part(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    factors = sp.Mul.make_args(expr)
+    constant = [f for f in factors if f.free_symbols and not any(isinstance(s, sp.Dummy) for s in f.free_symbols)]
+    return sp.Mul(*constant), sp.Mul(*(factor for factor in factors if factor not in constant))

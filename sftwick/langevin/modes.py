@@ -1,0 +1,230 @@
+"""One diagram in momentum space, as a problem for the exact integrator.
+
+A field at one momentum is a site of its own. With phi(x) the integral of exp(I*p*x) phi(p), a derivative is
+I*p on its leg. Each vertex becomes a tensor whose legs are at the sites of their lines.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import permutations, product
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from ..algebra.theory import Interaction, Legs, LinearProblem, Probe, Term, Theory, time
+from ..exact.domains import NoClosedForm
+from ..exact.integrator import Integrator
+from ..numeric.loops import Vector, loop_momentum
+from ..topology.graph import Diagram
+from .dynamics import Dynamics, Piece
+from .fourier import NoTransform, arm_momentum, transform
+from .observables import Reading
+from .sectors import Sector
+from .sites import linear_problem, with_means
+from .system import Jet
+
+_TIMES = [time(i) for i in range(16)]
+
+
+def _gradient(p: Vector, jet: Jet) -> sp.Expr:
+    return sp.Mul(*((sp.I * x) ** n for x, n in zip(p, jet)))
+
+
+def _minus(p: Vector) -> Vector:
+    return tuple(-x for x in p)
+
+
+class Modes:
+    """A system that is invariant under translation, momentum by momentum."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics, self._system = dynamics, dynamics.system
+        self.zero: Vector = (sp.S.Zero,) * self._system.dimension
+        for piece in (*dynamics.free, *(piece for pieces in dynamics.vertices for piece in pieces)):
+            shift = {
+                x: x + a for j in range(len(piece.arms)) for x, a in zip(self._system.positions(j), self._momentum)
+            }
+            for part in piece.coefficient, piece.kernel:
+                moved = part.xreplace(shift)
+                if moved != part and sp.simplify(moved - part) != 0:
+                    raise ValueError(
+                        f"the system is not invariant under translation: {self._system.shown(part)} depends on position. "
+                        "Derivatives in space and momenta are covered only for systems that are"
+                    )
+
+    @property
+    def _momentum(self) -> Vector:
+        return loop_momentum(0, self._system.dimension)
+
+    def _factor(self, piece: Piece, arms: Sequence[Vector]) -> sp.Expr:
+        """The piece's value, where the legs of each arm have these total momenta."""
+        try:
+            kernel = transform(piece.kernel, len(arms), self._system.dimension)
+        except NoTransform:
+            raise ValueError(
+                f"no Fourier transform is known for the kernel {self._system.shown(piece.kernel)}; it must decay in space, "
+                "as delta functions, exponentials and Gaussians do"
+            ) from None
+        kernel = kernel.xreplace({arm_momentum(j, axis): x for j, p in enumerate(arms) for axis, x in enumerate(p)})
+        return sp.Mul(
+            piece.coefficient, kernel, *(_gradient(_minus(p), arm.noise_jet) for p, arm in zip(arms, piece.arms))
+        )
+
+    def linear_problem(self, momenta: Sequence[Vector], mirror: Sequence[int]) -> LinearProblem:
+        """Site n has ``momenta[n]``, and site ``mirror[n]`` its negative. Only the site of zero has a mean."""
+        size = self._system.size
+
+        def place(piece: Piece) -> Iterator[tuple[Sequence[int], sp.Expr]]:
+            for site, p in enumerate(momenta):
+                if piece.arms[0].phi:
+                    yield [site * size], piece.coefficient * _gradient(p, piece.arms[0].phi[0].jet)
+                elif len(piece.arms) == 1 and p == self.zero:
+                    yield [site * size], self._factor(piece, [p])
+                elif len(piece.arms) == 2 and p != self.zero:
+                    yield [site * size, mirror[site] * size], self._factor(piece, [_minus(p), p])
+
+        return linear_problem(self.dynamics, size * len(momenta), place)
+
+    @cached_property
+    def linear(self) -> sp.ImmutableMatrix:
+        """At the first loop momentum."""
+        return self.linear_problem([self._momentum], [0]).linear
+
+    @cached_property
+    def isotropic(self) -> bool:
+        """Whether the linear problem depends on the momentum's length alone."""
+        q, square = self._momentum, sp.Dummy(positive=True)
+        full, radial = (self.linear_problem([p], [0]) for p in (q, (sp.sqrt(square), *self.zero[1:])))
+        pairs = [(getattr(full, n), getattr(radial, n)) for n in ("linear", "white", "coloured", "initial_covariance")]
+        differences = (x for a, b in pairs for x in a - b.xreplace({square: sum(x**2 for x in q)}))
+        return all(x == 0 or sp.expand(x) == 0 or sp.simplify(x) == 0 for x in differences)
+
+    def time_integral(
+        self,
+        diagram: Diagram,
+        probe: Probe,
+        readings: Sequence[Reading],
+        kinds: Sequence[list[Piece]],
+        momenta: Sequence[Vector],
+        times: Sector,
+    ) -> sp.Expr:
+        """The diagram with these momenta on its lines, integrated over time."""
+        return _Routed(self, diagram, momenta).value(probe, readings, kinds, times)
+
+
+class _Routed:
+    def __init__(self, modes: Modes, diagram: Diagram, momenta: Sequence[Vector]) -> None:
+        self._modes, self._diagram, self._size = modes, diagram, modes.dynamics.system.size
+        self._hidden: dict[sp.Expr, sp.Dummy] = {}
+        sites = {self._site(p): None for p in (modes.zero, *momenta, *map(_minus, momenta))}
+        self._sites = list(sites)
+        # Each leg's momentum, and the first component of its site; R takes psi(-p) to phi(p).
+        self._legs = [
+            [
+                (p := _minus(momenta[line]) if end else momenta[line], self._offset(_minus(p) if slot.response else p))
+                for line, end in legs
+            ]
+            for slot, legs in zip(diagram.skeleton.slots, diagram.leg_lines())
+        ]
+
+    def _hide(self, expr: sp.Expr, **assumptions: bool) -> sp.Expr:
+        """One symbol for a function of the momenta, which keeps the integrator's polynomials small."""
+        return (
+            self._hidden.setdefault(expr, sp.Dummy(f"h{len(self._hidden):03}", **assumptions))
+            if expr.free_symbols
+            else expr
+        )
+
+    def _site(self, p: Vector) -> Vector:
+        if not self._modes.isotropic:
+            return p
+        square = sp.Add(*(sp.factor(x) ** 2 for x in p)) if len(p) > 1 else sp.factor(p[0] ** 2)
+        return (sp.sqrt(self._hide(square, positive=True)), *self._modes.zero[1:])
+
+    def _offset(self, p: Vector) -> int:
+        return self._sites.index(self._site(p)) * self._size
+
+    def _slots(self, point: int) -> dict[bool, list[tuple[Vector, int]]]:
+        skeleton = self._diagram.skeleton
+        own = range(skeleton.first_slot[point], skeleton.first_slot[point + 1])
+        return {True: [], False: []} | {skeleton.slots[s].response: self._legs[s] for s in own}
+
+    def _terms(self, entries: dict[tuple[Legs, ...], list[sp.Expr]]) -> tuple[Term, ...]:
+        terms = []
+        for points, values in entries.items():
+            by_time = defaultdict(list)
+            for value in values:
+                constant, timed = value.as_independent(*_TIMES, AppliedUndef, as_Add=False)
+                by_time[timed].append(constant)
+            parts = [
+                (timed, *sp.factor(sp.Add(*c)).as_independent(sp.Dummy, sp.Symbol, as_Add=False))
+                for timed, c in by_time.items()
+            ]
+            if (total := sp.Add(*(timed * number * self._hide(rest) for timed, number, rest in parts))) != 0:
+                terms.append(Term(points, total, ordered=True))
+        return tuple(terms)
+
+    def _assignments(
+        self, points: Sequence[int], wanted: Sequence[dict[bool, list[tuple]]]
+    ) -> Iterator[tuple[tuple[Legs, ...], list[tuple]]]:
+        """Each way to give the legs at some points their (component, jet, arm): the components, and (momentum, jet, arm)."""
+        slots = [(self._slots(point)[kind], own[kind]) for point, own in zip(points, wanted) for kind in (True, False)]
+        for orders in product(*(permutations(own) for _, own in slots)):
+            sides = [
+                tuple(offset + leg[0] for (_, offset), leg in zip(legs, order))
+                for (legs, _), order in zip(slots, orders)
+            ]
+            flows = [(p, *leg[1:]) for (legs, _), order in zip(slots, orders) for (p, _), leg in zip(legs, order)]
+            yield tuple(map(Legs, sides[::2], sides[1::2])), flows
+
+    def _vertex(self, points: Sequence[int], pieces: Sequence[Piece]) -> tuple[Term, ...]:
+        entries, shape, moving = defaultdict(list), pieces[0].shape, self._modes.dynamics.moving
+        for piece, order in product(pieces, permutations(range(len(points)))):
+            if tuple(shape[p] for p in order) != shape:
+                continue
+            arms = [[(j, arm) for j, arm in enumerate(piece.arms) if arm.point == p] for p in order]
+            wanted = [
+                {
+                    True: [(arm.psi, (), j) for j, arm in own],
+                    False: [(leg.number, leg.jet, j) for j, arm in own for leg in arm.phi],
+                }
+                for own in arms
+            ]
+            for legs, flows in self._assignments(points, wanted):
+                totals = [tuple(map(sp.Add, *(p for p, _, arm in flows if arm == j))) for j in range(len(piece.arms))]
+                value = with_means(self._modes._factor(piece, totals), piece, [0] * len(piece.arms), moving)
+                value = value.xreplace({time(old): time(new) for new, old in enumerate(order)})
+                entries[legs].append(sp.Mul(value, *(_gradient(p, jet) for p, jet, _ in flows)))
+        return self._terms(entries)
+
+    def _observable(self, readings: Sequence[Reading]) -> tuple[Term, ...]:
+        entries = defaultdict(list)
+        for spots, coefficient in readings:
+            wanted = [
+                {kind: [(*one.variable[:2], 0) for one in own] for kind, own in ((True, s.kicks), (False, s.fields))}
+                for s in spots
+            ]
+            for legs, flows in self._assignments(range(len(spots)), wanted):
+                entries[legs].append(sp.Mul(coefficient, *(_gradient(p, jet) for p, jet, _ in flows)))
+        return self._terms(entries)
+
+    def value(self, probe: Probe, readings: Sequence[Reading], kinds: Sequence[list[Piece]], times: Sector) -> sp.Expr:
+        vertices = self._diagram.skeleton.vertices
+        tensors = [self._observable(readings), *(self._vertex(points, kinds[kind]) for kind, points in vertices)]
+        if not all(tensors):
+            return sp.S.Zero
+        mirror = [n if self._modes.isotropic else self._sites.index(_minus(p)) for n, p in enumerate(self._sites)]
+        interactions = tuple(
+            Interaction(terms, initial=kinds[vertex.kind][0].initial) for terms, vertex in zip(tensors[1:], vertices)
+        )
+        routed = replace(probe, terms=tensors[0])
+        try:
+            integrator = Integrator(
+                Theory(self._modes.linear_problem(self._sites, mirror), interactions), [routed], times
+            )
+            value = integrator.formula(integrator.diagram(routed, self._diagram, range(len(vertices))))
+        except NoClosedForm as reason:
+            raise ValueError(f"in momentum space the time integrals must have a closed form, but {reason}") from None
+        return value.xreplace({symbol: expr for expr, symbol in self._hidden.items()})

@@ -1,0 +1,114 @@
+"""A question, put to the right route: by sites where the fields do not diffuse, else in momentum space."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import product
+from typing import Any, Literal
+
+import sympy as sp
+
+from ..algebra.theory import Probe, Theory
+from ..expansion.result import PerturbativeResult
+from ..topology.size import MAX_DIAGRAMS
+from .dynamics import Dynamics
+from .momentum import MomentumValues, Window, momentum_answer
+from .observables import Insertion, Monomial, Observable, Reading, joint, multiply, probes, sites_of
+from .sites import Site, theory_at
+from .solving import DiagramValues, Effort, answer, check_table
+from .system import Variable
+from .tables import Language, MeanAt, Values
+
+
+@dataclass(frozen=True)
+class Question:
+    dynamics: Dynamics
+    groups: Sequence[Observable]
+    """The arguments of a cumulant; one argument makes it a moment."""
+    window: Window = Window()
+    proper: bool = False
+    """Only the diagrams of the self-energy or the noise vertex."""
+    plus: Sequence[Observable] = ()
+    """The arguments of a second cumulant, which is added."""
+
+    @property
+    def _cumulants(self) -> list[Sequence[Observable]]:
+        return [self.groups, self.plus] if self.plus else [self.groups]
+
+    def _probes(self, offsets: dict[Site, int]) -> list[tuple[Probe, list[Reading]]]:
+        return probes(
+            [term for groups in self._cumulants for term in joint(groups)], self.dynamics, offsets, self._keep
+        )
+
+    @property
+    def _keep(self) -> Literal["all", "connected", "proper"]:
+        return "proper" if self.proper else "connected" if len(self.groups) > 1 else "all"
+
+    @property
+    def _in_momentum(self) -> bool:
+        gradients = any(any(one.variable.jet) for group in self.groups for term in group for one in term.insertions)
+        return self.dynamics.system.diffuses or gradients or self.window != Window()
+
+    def _sites(self) -> tuple[list[Site], dict[Site, int]]:
+        system = self.dynamics.system
+        sites = sites_of([term for group in self.groups for term in group], system)
+        return sites, {site: 0 if self._in_momentum else n * system.size for n, site in enumerate(sites)}
+
+    def _theory(self, sites: Sequence[Site]) -> Theory:
+        return theory_at(self.dynamics, sites, [(sp.S.One, pieces) for pieces in self.dynamics.vertices])
+
+    def _moments(
+        self, groups: Sequence[Observable], offsets: dict[Site, int]
+    ) -> Iterator[tuple[tuple[int, ...], list[Probe]]]:
+        """The moment of each subset of the arguments, the whole set last."""
+        counts = Counter(groups.index(group) for group in groups)
+        for taken in list(product(*(range(n + 1) for n in counts.values())))[1:]:
+            members = tuple(Counter(dict(zip(counts, taken))).elements())
+            observable = multiply(groups[n] for n in members)
+            yield members, [probe for probe, _ in probes(observable, self.dynamics, offsets, "all")]
+
+    def answer(self, effort: Effort) -> sp.Expr:
+        sites, offsets = self._sites()
+        found = self._probes(offsets)
+        if self._in_momentum:
+            return momentum_answer(self.dynamics, found, self.window, effort)
+        moments = [] if self.proper else [dict(self._moments(groups, offsets)) for groups in self._cumulants]
+        by_strength = partial(theory_at, self.dynamics, sites, self.dynamics.strengths)
+        return answer(self._theory(sites), [probe for probe, _ in found], moments, effort, by_strength)
+
+    def table(self, title: Any, effort: Effort) -> PerturbativeResult:
+        sites, offsets = self._sites()
+        words, parts = Language(self.dynamics, free_mean(self.dynamics)), list[tuple[Any, Values]]()
+        for probe, readings in self._probes(offsets):
+            if self._in_momentum:
+                values: Values = MomentumValues(self.dynamics, probe, readings, self.window, effort)
+            else:
+                theory = self._theory(sites)
+                check_table(theory, [probe], effort)
+                values = DiagramValues(theory, probe, effort)
+            parts.append((cache(partial(words.observable, readings, probe.shape, sites)), values))
+        return words.result(title, effort.order, parts)
+
+
+def single(dynamics: Dynamics, component: int, point: Sequence[sp.Expr], *, response: bool = False) -> Observable:
+    """One component at one point, or a kick to it."""
+    return [
+        Monomial(
+            sp.S.One, (Insertion(Variable(component, dynamics.system.no_jet), tuple(point[:-1]), point[-1], response),)
+        )
+    ]
+
+
+FREE = Effort(0, "auto", 1, MAX_DIAGRAMS)
+
+
+def free_mean(dynamics: Dynamics) -> MeanAt:
+    # Our own variables must not meet those that the question will use.
+    point = tuple(sp.Dummy(real=True) for _ in dynamics.system.coordinates)
+
+    @cache
+    def mean(component: int) -> sp.Expr:
+        return Question(dynamics, [single(dynamics, component, point)]).answer(FREE)
+
+    return lambda component, site, moment: mean(component).xreplace(dict(zip(point, (*site, moment))))

@@ -1,0 +1,222 @@
+"""A model in the language of the Wick calculus: its action, and its diagrams as a ``PerturbativeResult``.
+
+There the fields are the components of one phi, and psi is 1/I times the psi of the integrators.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from math import factorial, prod
+from typing import Any, Protocol
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from ..algebra.action import Action, vertex_from
+from ..algebra.coupling import Coupling
+from ..algebra.fields import Field
+from ..algebra.junction import Junction
+from ..algebra.names import bound
+from ..algebra.numbering import Limit
+from ..algebra.polynomial import Leg
+from ..algebra.theory import mean_component, time
+from ..expansion.couplings import value_names
+from ..expansion.family import Family, Flags, Kind
+from ..expansion.result import PerturbativeResult
+from ..expansion.term import DiagramTerm
+from ..topology.generate import vertex_counts
+from ..topology.graph import Diagram, Shape
+from .dynamics import Dynamics, Piece, mean_at
+from .observables import Reading
+from .sites import Site
+from .system import Jet
+
+MeanAt = Callable[[int, Site, sp.Expr], sp.Expr]
+"""The mean of the linear problem, for a component, a position and a time."""
+Monomials = list[tuple[list[tuple[int, Site, Jet]], sp.Expr]]
+"""For each monomial its legs, as component, position and derivatives, and its coefficient."""
+
+
+class Values(Protocol):
+    def table(self, counts: tuple[int, ...]) -> list[Diagram]: ...
+
+    def values(self, counts: tuple[int, ...], numbers: Sequence[int]) -> list[sp.Expr]: ...
+
+
+class Language:
+    def __init__(self, dynamics: Dynamics, mean: MeanAt) -> None:
+        self._dynamics, self._system, self._mean = dynamics, dynamics.system, mean
+        size = self._system.size
+        self._fields = {False: Field("phi", "physical", size), True: Field("psi", "response", size)}
+
+    def _leg(self, response: bool, index: Any, point: tuple, jet: Jet = ()) -> Leg:
+        return Leg(self._fields[response](*[index] * (self._system.size > 1), point), (*jet, 0) if any(jet) else ())
+
+    def _junction(
+        self,
+        name: str,
+        shape: Shape,
+        instants: Sequence[sp.Expr],
+        monomials: Monomials,
+        limits: Sequence[Limit],
+        external: bool,
+    ) -> Junction:
+        """Where monomials differ in a leg's component or position, the leg gets a variable for it."""
+        size, owners = (
+            self._system.size,
+            [(p, slot.response) for p, point in enumerate(shape) for slot in point for _ in range(slot.legs)],
+        )
+        single = (
+            external
+            and len(monomials) == 1
+            and len({(o, leg[0]) for o, leg in zip(owners, monomials[0][0])}) == len({*owners})
+        )
+        indices = [
+            sp.Integer(monomials[0][0][n][0]) if single or size == 1 else bound(f"a{n}", integer=True)
+            for n in range(len(owners))
+        ]
+        places: list[Site] = []
+        for n, (p, _) in enumerate(owners):
+            beside = {leg[1:] for legs, _ in monomials for leg, owner in zip(legs, owners) if owner[0] == p}
+            shared = len(beside) == 1 and not any(next(iter(beside))[1])
+            places.append(
+                next(iter(beside))[0]
+                if shared
+                else tuple(bound(f"y{n}.{i}", real=True) for i in range(self._system.dimension))
+            )
+        entries = defaultdict(list)
+        for legs, value in monomials:
+            for place, (_, at, jet) in zip(places, legs):
+                if place != at and all(x.is_Dummy for x in at) and not any(jet) and at not in places:
+                    value = value.xreplace(dict(zip(at, place)))
+                    legs = [(c, place if other == at else other, j) for c, other, j in legs]
+            ties = [
+                sp.DiracDelta(a - x, n)
+                for place, (_, at, jet) in zip(places, legs)
+                if place != at
+                for x, a, n in zip(place, at, jet)
+            ]
+            entries[tuple(leg[0] for leg in legs)].append(sp.Mul(value, *ties))
+        table = {index: sp.Add(*values) for index, values in entries.items()}
+        coupling = next(iter(table.values())) if single or size == 1 else Coupling(name, table, *indices)
+        space = sorted({x for place in places for x in place if x.is_Dummy}, key=str)
+        ranges = [(i, sp.S.Zero, sp.Integer(size - 1)) for i in indices if i.is_Dummy] + [
+            (x, -sp.oo, sp.oo) for x in space
+        ]
+        legs = [
+            self._leg(response, i, (*place, instants[p])) for (p, response), i, place in zip(owners, indices, places)
+        ]
+        points = tuple(
+            tuple(tuple(leg for leg, owner in zip(legs, owners) if owner == (p, slot.response)) for slot in point)
+            for p, point in enumerate(shape)
+        )
+        at = tuple(point[0][0].operator.point if point else instant for point, instant in zip(points, instants))
+        return Junction(points, shape, at, coupling, (*ranges, *limits), external)
+
+    def _monomial(self, piece: Piece, instants: Sequence[sp.Expr]) -> tuple[list[tuple[int, Site, Jet]], sp.Expr]:
+        system, legs = self._system, []
+        for point in range(len(instants)):
+            arms = [(system.positions(j), arm) for j, arm in enumerate(piece.arms) if arm.point == point]
+            legs += [(arm.psi, at, system.no_jet) for at, arm in arms]
+            legs += [(leg.number, at, leg.jet) for at, arm in arms for leg in arm.phi]
+        value = piece.value.xreplace({time(p): instant for p, instant in enumerate(instants)})
+        means = {
+            mean_at(c, j): (c, system.positions(j), instants[arm.point])
+            for j, arm in enumerate(piece.arms)
+            for c in self._dynamics.moving
+        }
+        value = value.xreplace({symbol: self._mean(*where) for symbol, where in means.items() if value.has(symbol)})
+        return legs, -(sp.I ** len(piece.arms)) * value
+
+    def _times(self, piece: Piece) -> tuple[list[sp.Expr], list[Limit]]:
+        start = self._system.start
+        instants = [time(p) for p in range(len(piece.shape))]
+        # An initial cumulant acts just before the start, so that R reaches the start itself.
+        return ([start], []) if piece.initial else (instants, [(t, start, sp.oo) for t in instants])
+
+    def vertex(self, kind: int) -> Junction:
+        pieces = self._dynamics.vertices[kind]
+        instants, limits = self._times(pieces[0])
+        name = "FGHJ"[kind] if len(self._dynamics.vertices) <= 4 else f"F{kind + 1}"
+        junction = self._junction(
+            name, pieces[0].shape, instants, [self._monomial(p, instants) for p in pieces], limits, False
+        )
+        variables = [limit[0] for limit in junction.limits if not limit[0].is_integer]
+        if (
+            self._system.dimension
+            and len(variables) == self._system.dimension + 1 == len(junction.places[0])
+            and not junction.coupling.has(*variables)
+        ):
+            # A local vertex that is the same everywhere takes one symbol for its point, as in the paper.
+            z = bound("z", real=True)
+            points = tuple(
+                tuple(tuple(leg.renamed({junction.places[0]: z}) for leg in slot) for slot in p)
+                for p in junction.points
+            )
+            sums = tuple(limit for limit in junction.limits if limit[0].is_integer)
+            return Junction(points, junction.shape, (z,), junction.coupling, (*sums, (z, -sp.oo, sp.oo)))
+        return junction
+
+    def action(self) -> Action:
+        vertices = []
+        for kind, pieces in enumerate(self._dynamics.vertices):
+            if (
+                all(len(piece.arms) == len(piece.shape) or not self._system.dimension for piece in pieces)
+                and not self._system.diffuses
+            ):
+                junction = self.vertex(kind)
+                vertices.append(vertex_from(junction.legs, junction.coupling, junction.limits))
+                continue
+            instants, limits = self._times(pieces[0])
+            owners = [
+                (p, slot.response)
+                for p, point in enumerate(pieces[0].shape)
+                for slot in point
+                for _ in range(slot.legs)
+            ]
+            for legs, value in (self._monomial(piece, instants) for piece in pieces):
+                operators = [
+                    self._leg(response, c, (*at, instants[p]), jet) for (p, response), (c, at, jet) in zip(owners, legs)
+                ]
+                space = [(x, -sp.oo, sp.oo) for at in dict.fromkeys(leg[1] for leg in legs) for x in at]
+                vertices.append(vertex_from(operators, value, [*space, *limits]))
+        return Action(*vertices)
+
+    def observable(self, readings: Sequence[Reading], shape: Shape, sites: Sequence[Site]) -> Junction:
+        clocks, size = [spot.clock for spot in readings[0].spots], self._system.size
+        instants = [clock.upper if clock.lower is None else time(p) for p, clock in enumerate(clocks)]
+        monomials = []
+        for spots, coefficient in readings:
+            legs = [
+                (one.variable.number, one.site, one.variable.jet) for spot in spots for one in spot.kicks + spot.fields
+            ]
+            means = {
+                f: divmod(c, size) for f in coefficient.atoms(AppliedUndef) if (c := mean_component(f)) is not None
+            }
+            value = coefficient.xreplace({f: self._mean(c, sites[site], f.args[0]) for f, (site, c) in means.items()})
+            kicks = sum(len(spot.kicks) for spot in spots)
+            monomials.append((legs, sp.I**kicks * value.xreplace({time(p): t for p, t in enumerate(instants)})))
+        limits = [(time(p), clock.lower, clock.upper) for p, clock in enumerate(clocks) if clock.lower is not None]
+        return self._junction("O", shape, instants, monomials, limits, True)
+
+    def result(
+        self, title: Any, order: int, parts: Sequence[tuple[Callable[[], Junction], Values]]
+    ) -> PerturbativeResult:
+        def table(n: int) -> Iterator[DiagramTerm]:
+            vertices = [self.vertex(kind) for kind in range(len(self._dynamics.vertices))]
+            for junction, source in parts:
+                external = junction()
+                names = value_names(j.coupling for j in (external, *vertices))
+                for counts in vertex_counts(len(vertices), n):
+                    weight = sp.Rational((-1) ** n, prod(map(factorial, counts)))
+                    family = Family(
+                        external,
+                        tuple(map(Kind, vertices, counts)),
+                        weight,
+                        Flags(),
+                        names,
+                        partial(source.values, counts),
+                    )
+                    yield from (DiagramTerm(family, graph, number) for number, graph in enumerate(source.table(counts)))
+
+        return PerturbativeResult(title, order, lambda n: list(table(n)))

@@ -1,0 +1,52 @@
+"""What a loop integral is made of."""
+
+from typing import NamedTuple
+
+import sympy as sp
+
+from ..algebra.names import bound
+
+Form = tuple[int, ...]
+"""A line's momentum: its multiple of each loop momentum, and last of the external one."""
+Vector = tuple[sp.Expr, ...]
+
+
+def loop_momentum(loop: int, dimension: int) -> tuple[sp.Dummy, ...]:
+    return tuple(bound(f"q_{loop + 1}{'xyz'[axis] * (dimension > 1)}", real=True) for axis in range(dimension))
+
+
+class Wave(NamedTuple):
+    """amplitude * exp(I * sum of each loop momentum dotted with its separation)"""
+
+    amplitude: sp.Expr
+    separations: tuple[Vector, ...]
+
+
+class Loops(NamedTuple):
+    """The sum of the waves, integrated over d^dq/(2 pi)^d for each loop, where every line is within the cutoff."""
+
+    waves: tuple[Wave, ...]
+    lines: tuple[Form, ...]
+    k: Vector
+    cutoff: sp.Expr
+    linear: sp.ImmutableMatrix | None
+    """For a stationary state, the linear part at the first loop momentum, which must be stable."""
+    origin: str
+    """The diagrams that it comes from."""
+
+    @property
+    def count(self) -> int:  # type: ignore[override]
+        return len(self.waves[0].separations)
+
+    @property
+    def momenta(self) -> list[tuple[sp.Dummy, ...]]:
+        return [loop_momentum(loop, len(self.k)) for loop in range(self.count)]
+
+    @property
+    def variables(self) -> list[sp.Dummy]:
+        return [component for momentum in self.momenta for component in momentum]
+
+    @property
+    def integrand(self) -> sp.Expr:
+        phases = (sp.Add(*(q * r for q, r in zip(self.variables, sum(wave.separations, ())))) for wave in self.waves)
+        return sp.Add(*(wave.amplitude * sp.exp(sp.I * phase) for wave, phase in zip(self.waves, phases)))
