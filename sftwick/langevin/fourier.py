@@ -103,7 +103,7 @@ def _transform(expr: sp.Expr, momenta: dict[sp.Symbol, sp.Expr], origin: tuple[s
         rest, kept, gone = unit[0] * term / delta, places[unit[1]], places[unit[2]]
         for _ in range(delta.args[1] if len(delta.args) > 1 else 0):
             rest = rest.diff(gone) + sp.I * momenta[gone] * rest
-        left = {x: p + momenta[gone] * (x == kept) for x, p in momenta.items() if x != gone}
+        left = {x: p + momenta[gone] if x == kept else p for x, p in momenta.items() if x != gone}
         terms.append(_transform(rest.xreplace({gone: kept}), left, origin))
     return sp.Add(*terms)
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from ..algebra.names import bound
 from ..algebra.theory import Interaction, Probe, Term, Theory, probe_diagrams
 from ..jobs import in_batches
 from ..numeric.loop_integral import LoopIntegral
@@ -39,15 +40,15 @@ def read_window(system: System, k: Any, cutoff: Any, checked: Callable[[Any, str
         raise ValueError(
             f"momenta need fields with 1 to {MAX_DIMENSION} coordinates of space; these have {system.dimension}"
         )
-    bound = sp.oo if cutoff is None else checked(cutoff, "the cutoff")
-    if bound.is_extended_positive is False:
+    largest = sp.oo if cutoff is None else checked(cutoff, "the cutoff")
+    if largest.is_extended_positive is False:
         raise ValueError(f"the cutoff must be positive; got {cutoff}")
     if k is None:
-        return Window(None, bound)
+        return Window(None, largest)
     listed = list(k) if isinstance(k, Iterable) and not isinstance(k, str) else [k, *[0] * (system.dimension - 1)]
     if len(listed) != system.dimension:
         raise ValueError(f"k must have {system.dimension} component(s); got {k}")
-    return Window(tuple(checked(component, "k") for component in listed), bound)
+    return Window(tuple(checked(component, "k") for component in listed), largest)
 
 
 class _Block(NamedTuple):
@@ -131,6 +132,13 @@ class _Space:
     window: Window
     kinds: list[tuple[sp.Expr, list[Piece]]]
 
+    def __post_init__(self) -> None:
+        # A line of zero momentum is taken for the mean, so k = 0 is approached from outside.
+        self._limit: dict[sp.Symbol, sp.Expr] = {}
+        if self.window.k is not None and not any(self.window.k):
+            self._limit = {bound("k", real=True): sp.S.Zero}
+            self.window = self.window._replace(k=(*self._limit, *self.window.k[1:]))
+
     @cached_property
     def modes(self) -> Modes:
         modes = Modes(self.dynamics)
@@ -197,18 +205,16 @@ class _Space:
     def total(self, contributions: Iterable[_Contribution]) -> sp.Expr:
         """Diagrams whose largest integrals have the same lines go under one sign, where their divergences may cancel."""
         terms, groups = [], defaultdict(list)
+        couplings = sp.Tuple(*(strength for strength, _ in self.kinds)).free_symbols
         for constant, blocks, origin in contributions:
-            if not blocks:
-                terms.append(constant)
-                continue
-            vertices = [strength for strength, _ in self.kinds]
-            inside, outside = (
-                constant.as_independent(*sp.Tuple(*vertices).free_symbols, as_Add=False)
-                if vertices
-                else (constant, sp.S.One)
+            inside, outside = constant.as_independent(*couplings, as_Add=False) if couplings else (constant, sp.S.One)
+            groups[outside, blocks[:-1], blocks and blocks[-1].lines].append(
+                (inside, blocks and blocks[-1].wave, origin)
             )
-            groups[outside, blocks[:-1], blocks[-1].lines].append((inside, blocks[-1].wave, origin))
         for (outside, others, lines), parts in groups.items():
+            if not lines:
+                terms.append(outside * _cancelled(sp.Add(*(inside for inside, _, _ in parts))))
+                continue
             origin = parts[0][2] + f" and {len(parts) - 1} more like it" * (len(parts) > 1)
             waves = defaultdict(list)
             for inside, wave, _ in parts:
@@ -217,7 +223,10 @@ class _Space:
             terms.append(
                 outside * main * sp.Mul(*(self._integral(b.lines, [b.wave], origin) for b in others if main != 0))
             )
-        return sp.Add(*terms)
+        total = sp.Add(*terms).xreplace(self._limit)
+        if total.has(sp.nan, sp.zoo):
+            raise ValueError("this is singular at k = 0; keep k symbolic, and take the limit")
+        return total
 
 
 def _contributions(

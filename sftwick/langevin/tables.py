@@ -36,11 +36,29 @@ MeanAt = Callable[[int, Site, sp.Expr], sp.Expr]
 Monomials = list[tuple[list[tuple[int, Site, Jet]], sp.Expr]]
 """For each monomial its legs, as component, position and derivatives, and its coefficient."""
 
+_OBSERVABLE = "O"
+
 
 class Values(Protocol):
     def table(self, counts: tuple[int, ...]) -> list[Diagram]: ...
 
     def values(self, counts: tuple[int, ...], numbers: Sequence[int]) -> list[sp.Expr]: ...
+
+
+def _owners(shape: Shape) -> list[tuple[int, bool]]:
+    """For each leg, its point and whether it is a psi."""
+    return [(p, slot.response) for p, point in enumerate(shape) for slot in point for _ in range(slot.legs)]
+
+
+def _tied(value: sp.Expr, own: list[tuple[Site, Jet]], given: Sequence[tuple[Site, Jet]]) -> sp.Expr:
+    """The coefficient of legs at the given points, with delta functions that bring them to the monomial's own."""
+    for n, (place, _) in enumerate(given):
+        site, jet = own[n]
+        if own[n] != given[n] and not any(jet) and all(x.is_Dummy for x in site) and site not in dict(given):
+            value = value.xreplace(dict(zip(site, place)))
+            own = [(place if other == site else other, j) for other, j in own]
+    apart = [(place, *mine) for mine, (place, jet) in zip(own, given) if mine != (place, jet)]
+    return sp.Mul(value, *(sp.DiracDelta(a - x, n) for axes in apart for x, a, n in zip(*axes)))
 
 
 class Language:
@@ -52,66 +70,37 @@ class Language:
     def _leg(self, response: bool, index: Any, point: tuple, jet: Jet = ()) -> Leg:
         return Leg(self._fields[response](*[index] * (self._system.size > 1), point), (*jet, 0) if any(jet) else ())
 
+    def _points(self, shape: Shape, monomials: Monomials) -> list[tuple[Site, Jet]]:
+        """Each leg's position and derivatives. Where monomials or like legs differ in those, it gets a variable."""
+        owners, found = _owners(shape), []
+        for n, owner in enumerate(owners):
+            others = [(own, *leg[1:]) for legs, _ in monomials for leg, own in zip(legs, owners) if own[0] == owner[0]]
+            alike = len({at for _, at, _ in others}) == 1 and len(set(others)) == len({own for own, _, _ in others})
+            private = tuple(bound(f"y{n}.{axis}", real=True) for axis in range(self._system.dimension))
+            found.append(monomials[0][0][n][1:] if alike else (private, self._system.no_jet))
+        return found
+
     def _junction(
-        self,
-        name: str,
-        shape: Shape,
-        instants: Sequence[sp.Expr],
-        monomials: Monomials,
-        limits: Sequence[Limit],
-        external: bool,
+        self, name: str, shape: Shape, instants: Sequence[sp.Expr], monomials: Monomials, limits: Sequence[Limit]
     ) -> Junction:
-        """Where monomials differ in a leg's component or position, the leg gets a variable for it."""
-        size, owners = (
-            self._system.size,
-            [(p, slot.response) for p, point in enumerate(shape) for slot in point for _ in range(slot.legs)],
-        )
-        single = (
-            external
-            and len(monomials) == 1
-            and len({(o, leg[0]) for o, leg in zip(owners, monomials[0][0])}) == len({*owners})
-        )
-        indices = [
-            sp.Integer(monomials[0][0][n][0]) if single or size == 1 else bound(f"a{n}", integer=True)
-            for n in range(len(owners))
-        ]
-        places: list[Site] = []
-        for n, (p, _) in enumerate(owners):
-            beside = {leg[1:] for legs, _ in monomials for leg, owner in zip(legs, owners) if owner[0] == p}
-            shared = len(beside) == 1 and not any(next(iter(beside))[1])
-            places.append(
-                next(iter(beside))[0]
-                if shared
-                else tuple(bound(f"y{n}.{i}", real=True) for i in range(self._system.dimension))
-            )
+        size, owners, external = self._system.size, _owners(shape), name == _OBSERVABLE
+        components, at = [leg[0] for leg in monomials[0][0]], self._points(shape, monomials)
         entries = defaultdict(list)
         for legs, value in monomials:
-            for place, (_, at, jet) in zip(places, legs):
-                if place != at and all(x.is_Dummy for x in at) and not any(jet) and at not in places:
-                    value = value.xreplace(dict(zip(at, place)))
-                    legs = [(c, place if other == at else other, j) for c, other, j in legs]
-            ties = [
-                sp.DiracDelta(a - x, n)
-                for place, (_, at, jet) in zip(places, legs)
-                if place != at
-                for x, a, n in zip(place, at, jet)
-            ]
-            entries[tuple(leg[0] for leg in legs)].append(sp.Mul(value, *ties))
+            entries[tuple(leg[0] for leg in legs)].append(_tied(value, [leg[1:] for leg in legs], at))
         table = {index: sp.Add(*values) for index, values in entries.items()}
-        coupling = next(iter(table.values())) if single or size == 1 else Coupling(name, table, *indices)
-        space = sorted({x for place in places for x in place if x.is_Dummy}, key=str)
-        ranges = [(i, sp.S.Zero, sp.Integer(size - 1)) for i in indices if i.is_Dummy] + [
-            (x, -sp.oo, sp.oo) for x in space
-        ]
-        legs = [
-            self._leg(response, i, (*place, instants[p])) for (p, response), i, place in zip(owners, indices, places)
-        ]
-        points = tuple(
-            tuple(tuple(leg for leg, owner in zip(legs, owners) if owner == (p, slot.response)) for slot in point)
-            for p, point in enumerate(shape)
-        )
-        at = tuple(point[0][0].operator.point if point else instant for point, instant in zip(points, instants))
-        return Junction(points, shape, at, coupling, (*ranges, *limits), external)
+        if size == 1 or (external and len(table) == 1 and len({*zip(owners, components)}) == len({*owners})):
+            indices, coupling, sums = components, table[tuple(components)], []
+        else:
+            indices = [bound(f"a{n}", integer=True) for n in range(len(owners))]
+            coupling, sums = Coupling(name, table, *indices), [(i, sp.S.Zero, sp.Integer(size - 1)) for i in indices]
+        space = [(x, -sp.oo, sp.oo) for x in sorted({x for site, _ in at for x in site if x.is_Dummy}, key=str)]
+        placed = defaultdict(list)
+        for (p, response), index, (site, jet) in zip(owners, indices, at):
+            placed[p, response].append(self._leg(response, index, (*site, instants[p]), jet))
+        points = tuple(tuple(tuple(placed[p, slot.response]) for slot in point) for p, point in enumerate(shape))
+        places = tuple(point[0][0].operator.point if point else instant for point, instant in zip(points, instants))
+        return Junction(points, shape, places, coupling, (*sums, *space, *limits), external)
 
     def _monomial(self, piece: Piece, instants: Sequence[sp.Expr]) -> tuple[list[tuple[int, Site, Jet]], sp.Expr]:
         system, legs = self._system, []
@@ -139,13 +128,14 @@ class Language:
         instants, limits = self._times(pieces[0])
         name = "FGHJ"[kind] if len(self._dynamics.vertices) <= 4 else f"F{kind + 1}"
         junction = self._junction(
-            name, pieces[0].shape, instants, [self._monomial(p, instants) for p in pieces], limits, False
+            name, pieces[0].shape, instants, [self._monomial(p, instants) for p in pieces], limits
         )
         variables = [limit[0] for limit in junction.limits if not limit[0].is_integer]
         if (
             self._system.dimension
             and len(variables) == self._system.dimension + 1 == len(junction.places[0])
             and not junction.coupling.has(*variables)
+            and not any(leg.derivative for leg in junction.legs)
         ):
             # A local vertex that is the same everywhere takes one symbol for its point, as in the paper.
             z = bound("z", real=True)
@@ -168,12 +158,7 @@ class Language:
                 vertices.append(vertex_from(junction.legs, junction.coupling, junction.limits))
                 continue
             instants, limits = self._times(pieces[0])
-            owners = [
-                (p, slot.response)
-                for p, point in enumerate(pieces[0].shape)
-                for slot in point
-                for _ in range(slot.legs)
-            ]
+            owners = _owners(pieces[0].shape)
             for legs, value in (self._monomial(piece, instants) for piece in pieces):
                 operators = [
                     self._leg(response, c, (*at, instants[p]), jet) for (p, response), (c, at, jet) in zip(owners, legs)
@@ -197,7 +182,7 @@ class Language:
             kicks = sum(len(spot.kicks) for spot in spots)
             monomials.append((legs, sp.I**kicks * value.xreplace({time(p): t for p, t in enumerate(instants)})))
         limits = [(time(p), clock.lower, clock.upper) for p, clock in enumerate(clocks) if clock.lower is not None]
-        return self._junction("O", shape, instants, monomials, limits, True)
+        return self._junction(_OBSERVABLE, shape, instants, monomials, limits)
 
     def result(
         self, title: Any, order: int, parts: Sequence[tuple[Callable[[], Junction], Values]]

@@ -49,21 +49,15 @@ def _at_point(evaluator: Evaluator, point: Sequence[Any], rtol: float) -> comple
     return complex(value)
 
 
-def evaluate(evaluator: Evaluator, arrays: Sequence[Array], rtol: float, weights: Array | None = None) -> Array:
-    """The values on arrays that broadcast: by numpy where its error is within tolerance, else by mpmath.
-
-    With the ``weights`` of a quadrature, an error that does not matter to the sum is tolerated too.
-    """
+def evaluate(evaluator: Evaluator, arrays: Sequence[Array], rtol: float, atol: Array = 0.0) -> Array:
+    """The values on arrays that broadcast: by numpy where its error is within tolerance, else by mpmath."""
     shape = np.broadcast_shapes(*(array.shape for array in arrays))
     with np.errstate(all="ignore"):
-        value, error = evaluator.run(arrays, OnArrays())
-        atol = (
-            0
-            if weights is None
-            else rtol
-            * np.nan_to_num(np.clip(abs(value) - error, 0, None) * abs(weights), posinf=0).mean()
-            / abs(weights)
-        )
+        try:
+            with np.errstate(under="raise"):
+                value, error = evaluator.run(arrays, OnArrays())
+        except FloatingPointError:
+            value, error = evaluator.run(arrays, OnArrays(underflows=True))
         doubtful = np.broadcast_to(~((error <= rtol * abs(value) + atol) & np.isfinite(value)), shape)
     result = np.array(np.broadcast_to(value, shape), dtype=np.result_type(value, float))
     if doubtful.any():

@@ -1,6 +1,7 @@
 """The node that stands for an integral over loop momenta."""
 
 from collections.abc import Iterator, Sequence
+from itertools import count
 from math import inf, log
 from typing import Any
 
@@ -14,7 +15,7 @@ from ..algebra.theory import map_expressions
 from ..exact.quotients import sample_points
 from ..jobs import progress
 from .accuracy import Estimate, refine
-from .arithmetic import Arithmetic, Digits, magnitude
+from .arithmetic import Arithmetic, Array, Digits, magnitude
 from .fallback import evaluate, settled
 from .loops import Loops, Wave, loop_momentum
 from .momentum_rule import Geometry, MomentumRule
@@ -23,10 +24,9 @@ from .power_counting import check_convergence, check_modes
 from .records import decode, encode
 from .rounding import Evaluator
 
-_MAX_WORK = 1.5e10
+_MAX_WORK = 6e9
 """Points times the length of the integrand, in doubles, for one level: about half a minute."""
 _MAX_NODES = 400
-_WINDOW = bound("window")
 
 
 def _scales(loops: Loops) -> tuple[float, float]:
@@ -46,99 +46,103 @@ def _scales(loops: Loops) -> tuple[float, float]:
     return small, small if heavy == lengths[-1] else max(small, heavy)
 
 
-def _is_isotropic(loops: Loops, k: Sequence[sp.Expr]) -> bool:
+def _is_isotropic(loops: Loops, scale: float) -> bool:
     """Whether the amplitudes are unchanged by reflections that keep k."""
-    dimension, generator = len(k), np.random.default_rng(0)
-    axis = np.array(k, dtype=float)
+    generator, axis = np.random.default_rng(0), np.array(loops.k, dtype=float)
     for wave in loops.waves:
-        evaluator, point = (
-            Evaluator(loops.variables, wave.amplitude),
-            generator.normal(size=(loops.count, dimension)) * _scales(loops)[0],
-        )
-        normal = generator.normal(size=dimension)
+        point, normal = generator.normal(size=(loops.count, len(axis))) * scale, generator.normal(size=len(axis))
         normal -= axis * (normal @ axis) / (axis @ axis or 1)
         mirrored = point - 2 * np.outer(point @ normal, normal) / (normal @ normal)
+        evaluator = Evaluator(loops.variables, wave.amplitude)
         a, b = (settled(evaluator, list(map(mpmath.mpf, p.flat)), 1e-13) for p in (point, mirrored))
         if not abs(a - b) <= 1e-11 * abs(a) or not a:
             return False
     return True
 
 
-def _phase(loops: Loops, wave: Wave, widths: Sequence[sp.Expr], averaged: bool) -> sp.Expr:
+def _phase(loops: Loops, wave: Wave, sharpness: sp.Expr, widths: Sequence[sp.Expr], averaged: bool) -> sp.Expr:
     """The wave's phase factor, damped far out by a window so smooth that the transform does not notice."""
     factors = []
     for q, r, width in zip(loops.momenta, wave.separations, widths):
         if any(r):
-            length, distance = sp.sqrt(sum(x**2 for x in q)), sp.sqrt(sum(x**2 for x in r))
-            turn = sp.exp(sp.I * sum(a * b for a, b in zip(q, r)))
+            length, turn = _length(q), sp.exp(sp.I * sum(a * b for a, b in zip(q, r)))
             if averaged:
-                turn = (
-                    sp.besselj(0, length * distance) if len(q) == 2 else sp.sin(length * distance) / (length * distance)
-                )
-            factors += [turn, sp.erfc(length / width - _WINDOW) / 2 if loops.cutoff is sp.oo else 1]
+                angle = length * _length(r)
+                turn = [sp.cos(angle), sp.besselj(0, angle), sp.sin(angle) / angle][len(q) - 1]
+            factors += [turn, sp.erfc(length / width - sharpness) / 2 if loops.cutoff is sp.oo else 1]
     return sp.Mul(*factors)
+
+
+def _length(vector: Sequence[sp.Expr]) -> sp.Expr:
+    return sp.sqrt(sum(x**2 for x in vector))
 
 
 class _Quadrature:
     def __init__(self, loops: Loops, arithmetic: Arithmetic, rtol: Any) -> None:
         self._loops, self._arithmetic, self._rtol = loops, arithmetic, rtol
-        self._distances = [
-            [sp.sqrt(sum(x**2 for x in wave.separations[n])) for wave in loops.waves if any(wave.separations[n])]
-            for n in range(loops.count)
-        ]
+        columns = zip(*(wave.separations for wave in loops.waves))
+        self._distances = [[_length(r) for r in column if any(r)] for column in columns]
         turning = [n for n, distances in enumerate(self._distances) if distances]
-        self._isotropic = (
-            len(loops.k) > 1
-            and turning in ([], [0])
-            and not (turning and any(loops.k))
-            and _is_isotropic(loops, loops.k)
-        )
-        self._scales = tuple(map(arithmetic.number, _scales(loops)))
-        self._points, self._steps = 0, 1
+        self._turning = len(loops.k) * (1 + max(turning, default=-1))
+        scales = _scales(loops)
+        plain = turning in ([], [0]) and not (any(loops.k) and (turning or len(loops.k) == 1))
+        self._isotropic = plain and _is_isotropic(loops, scales[0])
+        self._scales = arithmetic.number(scales[0]), arithmetic.number(scales[1])
+        self._amplitudes = [Evaluator(loops.variables, wave.amplitude) for wave in loops.waves]
+        self._points, self._mean_term = 0, 0.0
+
+    def _values(self, evaluator: Evaluator, points: Array, weights: Array) -> Array:
+        arithmetic = self._arithmetic
+        if isinstance(arithmetic, Digits):
+            return np.array([settled(evaluator, point, arithmetic.eps, arithmetic.digits + 10) for point in points])
+        # A rounding error is harmless if it is small beside the mean term of the level before.
+        rtol = max(self._rtol / 100, 1e-14) if self._mean_term else 1e-4
+        atol = rtol * self._mean_term / (abs(weights) + 1e-200)
+        return evaluate(evaluator, list(np.ascontiguousarray(points.T)), rtol, atol)
 
     def _level(self, nodes: int, level: int) -> Estimate:
         loops, arithmetic = self._loops, self._arithmetic
         # The window errs by exp(-sharpness**2) on either side, and sharpens with each level so that this shows.
-        sharpness = sp.Rational(round(10 * (float(-mpmath.log(self._rtol)) + 4 + 2 * level) ** 0.5), 10)
+        sharpness = sp.Rational(round(10 * (float(-mpmath.log(self._rtol)) + 2 + 2 * level) ** 0.5), 10)
         widths = [2 * sharpness / min(distances, default=1) for distances in self._distances]
-        integrand = sp.Add(*(wave.amplitude * _phase(loops, wave, widths, self._isotropic) for wave in loops.waves))
-        integrand = integrand.xreplace({_WINDOW: sharpness})
         geometry = Geometry(
             loops.lines,
             arithmetic.array(loops.k),
             None if loops.cutoff is sp.oo else arithmetic.number(loops.cutoff),
-            (self._scales[0], self._scales[1]),
+            self._scales,
             [arithmetic.number(max(distances, default=0)) for distances in self._distances],
             [arithmetic.number(2 * sharpness * width) for width in widths],
+            [len(distances) < len(loops.waves) for distances in self._distances],
             self._isotropic,
         )
-        evaluator = Evaluator(loops.variables, integrand)
-        total, size, self._points, self._steps = 0, 0.0, 0, len(evaluator)
-        for points, weights in progress(MomentumRule(geometry, nodes, arithmetic).chunks(), "loop integral"):
-            flat = points.reshape(len(points), -1)
-            if isinstance(arithmetic, Digits):
-                values = np.array([settled(evaluator, point, arithmetic.eps, arithmetic.digits + 10) for point in flat])
-            else:
-                values = evaluate(evaluator, list(np.ascontiguousarray(flat.T)), max(self._rtol / 100, 1e-14), weights)
-            total, size, self._points = (
-                total + (values * weights).sum(),
-                size + magnitude(values * weights).sum(),
-                self._points + len(points),
-            )
+        factors = [_phase(loops, wave, sharpness, widths, self._isotropic) for wave in loops.waves]
+        phases = arithmetic.function(loops.variables, factors)
+        total, size, self._points = 0, 0.0, 0
+        for momenta, weights in progress(MomentumRule(geometry, nodes, arithmetic).chunks(), "loop integral"):
+            points = momenta.reshape(len(momenta), -1)
+            # The phase depends on the outer loops alone, which stay the same over long runs of points.
+            new = np.concatenate([[True], np.diff(points[:, : self._turning], axis=0).astype(bool).any(axis=1)])
+            for amplitude, phase in zip(self._amplitudes, phases(*points[new].T)):
+                weighted = weights * np.broadcast_to(phase, new.sum())[np.cumsum(new) - 1]
+                terms = self._values(amplitude, points, weighted) * weighted
+                total, size = total + terms.sum(), size + magnitude(terms).sum()
+            self._points += len(points)
         if not np.isfinite(size):
-            raise ValueError(f"the integrand of {loops.origin} is infinite or NaN at some loop momenta")
+            raise ValueError(f"the loop integrand {loops.integrand} is infinite or NaN at some momenta")
+        self._mean_term = size / max(1, self._points)
         measure = arithmetic.number((2 * sp.pi) ** -len(loops.variables))
         return Estimate(total * measure, 20 * arithmetic.eps * size * measure)
 
     def levels(self) -> Iterator[Estimate]:
-        axes, cost = len(self._loops.variables), self._arithmetic.cost**1.4
+        axes = len(self._loops.variables)
+        cost = self._arithmetic.cost**1.6 * (10 * axes + sum(map(len, self._amplitudes)))
         nodes = {1: 12, 2: 8, 3: 5}.get(axes, 3)
-        for level in range(100):
+        for level in count():
             before = self._points
             yield self._level(nodes, level)
-            more = max(nodes + 1, round(nodes * (1.5 if axes < 3 else 1.3)))
+            more = max(nodes + 1, round(nodes * (1.5 if axes < 3 else 1.25)))
             growth = self._points / before if before else (more / nodes) ** axes
-            if self._points * growth * self._steps * cost > _MAX_WORK * (1 if level > 1 else 4) or more > _MAX_NODES:
+            if self._points * growth * cost > _MAX_WORK * (1 if level > 1 else 3) or more > _MAX_NODES:
                 return
             nodes = more
 
@@ -156,7 +160,7 @@ class LoopIntegral(Numerical):
     @classmethod
     def over(cls, loops: Loops) -> sp.Expr:
         """The node. An integral that diverges for ordinary values of its parameters is refused at once."""
-        node = cls.of(encode(loops), [*loops.variables, *loop_momentum(0, len(loops.k))])
+        node = cls.of(encode(loops._replace(origin="")), [*loops.variables, *loop_momentum(0, len(loops.k))])
         for point in sample_points(node.free_symbols, 1):
             sample = map_expressions(loops, lambda expr: expr.xreplace(point))  # noqa: B023
             if sample.integrand.xreplace(dict.fromkeys(loops.variables, sp.Rational(7, 9))).is_number:
@@ -206,7 +210,7 @@ class LoopIntegral(Numerical):
             return super()._eval_derivative(symbol)
         waves = []
         for wave in loops.waves:
-            phase = sp.Add(*(q * r for q, r in zip(loops.variables, sum(wave.separations, ()))))
+            phase = loops.phase(wave)
             waves.append(
                 wave._replace(amplitude=wave.amplitude.diff(symbol) + sp.I * phase.diff(symbol) * wave.amplitude)
             )

@@ -32,7 +32,7 @@ class Loops(NamedTuple):
     linear: sp.ImmutableMatrix | None
     """For a stationary state, the linear part at the first loop momentum, which must be stable."""
     origin: str
-    """The diagrams that it comes from."""
+    """The diagrams that it comes from, for messages. A node leaves this out, so that equal integrals are equal."""
 
     @property
     def count(self) -> int:  # type: ignore[override]
@@ -46,7 +46,15 @@ class Loops(NamedTuple):
     def variables(self) -> list[sp.Dummy]:
         return [component for momentum in self.momenta for component in momentum]
 
+    def phase(self, wave: Wave) -> sp.Expr:
+        return sp.Add(*(q * r for q, r in zip(self.variables, sum(wave.separations, ()))))
+
     @property
     def integrand(self) -> sp.Expr:
-        phases = (sp.Add(*(q * r for q, r in zip(self.variables, sum(wave.separations, ())))) for wave in self.waves)
-        return sp.Add(*(wave.amplitude * sp.exp(sp.I * phase) for wave, phase in zip(self.waves, phases)))
+        """With a cosine for the phase of an even amplitude."""
+        mirror, terms = {q: -q for q in self.variables}, []
+        for wave in self.waves:
+            amplitude, phase = wave.amplitude, self.phase(wave)
+            even = phase == 0 or (not any(self.k) and sp.signsimp(amplitude.xreplace(mirror)) == sp.signsimp(amplitude))
+            terms.append(amplitude * (sp.cos(phase) if even else sp.exp(sp.I * phase)))
+        return sp.Add(*terms)

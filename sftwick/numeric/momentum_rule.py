@@ -29,6 +29,8 @@ class Geometry(NamedTuple):
     """For each loop, the longest separation in its phase."""
     reach: list[Array]
     """For each loop, how far out the phase must be followed."""
+    tails: list[bool]
+    """For each loop, whether some wave has no phase in it, and so goes on beyond the reach."""
     isotropic: bool
     """Turning all momenta together, the external one too, leaves the integrand as it is."""
 
@@ -97,7 +99,7 @@ class MomentumRule:
         for n in range(1, panels):
             width = np.minimum(np.maximum(end - period * n, 0), period)[..., None]
             parts.append((width * x + period * n, width * w))
-        if length is None:
+        if length is None and self._geometry.tails[loop]:
             gap, weights = stretched(end + large, True)
             parts.append((gap + end[..., None], weights))
         distances, weights = zip(*parts)
@@ -123,6 +125,8 @@ class MomentumRule:
             gap, weight = self._radial(loop, None, np.abs(centres).max(axis=1, keepdims=True))
             parts += [(centres[:, :1, None] - gap, weight), (centres[:, -1:, None] + gap, weight)]
         points, weights = (np.concatenate([part[i].reshape(len(outer), -1) for part in parts], axis=1) for i in (0, 1))
+        if self._geometry.isotropic and not loop:
+            weights = weights * 2 * (points > 0)
         return points[..., None], weights
 
     def _directions(self, loop: int, axis: Array, corner: Array) -> tuple[Array, Array]:

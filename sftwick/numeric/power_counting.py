@@ -78,7 +78,7 @@ def divergences(loops: Loops, *, exponential: bool) -> Iterator[str]:
 
 def check_convergence(loops: Loops, *, exponential: bool) -> None:
     for way in divergences(loops, exponential=exponential):
-        raise DivergentIntegral(f"the loop integral of {loops.origin} is divergent {way}")
+        raise DivergentIntegral(f"the loop integral of {loops.origin or loops.integrand} is divergent {way}")
 
 
 def check_modes(linear: sp.Matrix, momentum: Sequence[sp.Symbol], cutoff: sp.Expr) -> None:

@@ -7,7 +7,7 @@ count * eps * size. Sizes add and multiply as the values do, so the bound costs 
 from collections.abc import Callable, Sequence
 from functools import cache, reduce
 from math import inf
-from operator import mul
+from operator import is_, mul
 from typing import Any, NamedTuple
 
 import mpmath
@@ -30,7 +30,9 @@ class OnArrays:
     eps = 2.0**-53
     exp = staticmethod(np.exp)
     where = staticmethod(np.where)
-    floor = _UNDERFLOW
+
+    def __init__(self, *, underflows: bool = False) -> None:
+        self.floor = _UNDERFLOW if underflows else 0
 
     def constant(self, number: Any) -> Any:
         value = complex(number)
@@ -147,7 +149,7 @@ class Evaluator:
             elif kind == "constant":
                 value = self._doubles[n] if isinstance(backend, OnArrays) else backend.constant(detail)
                 small = detail.is_Integer and abs(detail.p) < 2**53
-                found[n] = Bounded(value, abs(value), 0) if small else Bounded(value, abs(value) + backend.floor, 1)
+                found[n] = Bounded(value, _exact_size(value) if value or small else _UNDERFLOW, 0 if small else 1)
             else:
                 try:
                     found[n] = _RULES[kind](backend, detail, *(found[i] for i in inputs))
@@ -165,8 +167,15 @@ def _argument(i: int) -> sp.Dummy:
     return sp.Dummy(f"a{i}")
 
 
+def _exact_size(value: Any) -> Any:
+    """The value itself where it is positive, which spares the second pass for all that is made of such values."""
+    return value if np.ndim(value) == 0 and not value.imag and value.real >= 0 else abs(value)
+
+
 def _add(backend: Any, position: int, total: Bounded, term: Bounded) -> Bounded:
     value = total.value + term.value
+    if total.size is total.value and term.size is term.value:
+        return Bounded(value, value, max(total.count, term.count, 1))
     if not total.count and not term.count:
         return Bounded(value, abs(value), 1)
     return Bounded(value, total.size + term.size, max(total.count, term.count))
@@ -180,14 +189,13 @@ def _sum(backend: Any, length: int, total: Bounded) -> Bounded:
 def _product(backend: Any, _: None, *factors: Bounded) -> Bounded:
     values, sizes, counts = zip(*factors)
     value = reduce(mul, values)
-    negated = len(factors) == 2 and not any(counts) and np.ndim(values[0]) == 0 and values[0] == -1
-    return Bounded(value, reduce(mul, sizes), 0 if negated else sum(counts) + len(factors) - 1)
-
-
-def _conditioned(backend: Any, value: Any, condition: Any) -> Bounded:
-    """A value whose relative error is ``condition`` roundings."""
-    size = backend.where(condition * backend.eps < _LOST, abs(value) * (1 + condition) + backend.floor, inf)
-    return Bounded(value, size, 2)
+    if len(factors) == 2 and not counts[0] and np.ndim(values[0]) == 0 and values[0] == -1:
+        return Bounded(value, sizes[1], counts[1])
+    if backend.floor:
+        size = reduce(lambda a, b: a * b + backend.floor * ((a > 0) & (b > 0)), sizes)
+    else:
+        size = value if all(map(is_, values, sizes)) else reduce(mul, sizes)
+    return Bounded(value, size, sum(counts) + len(factors) - 1)
 
 
 def _exp(backend: Any, _: None, x: Bounded) -> Bounded:
@@ -196,14 +204,20 @@ def _exp(backend: Any, _: None, x: Bounded) -> Bounded:
 
 
 def _power(backend: Any, exponent: sp.Rational, x: Bounded) -> Bounded:
-    if exponent.is_Integer and exponent.p > 0:
-        value = x.value**exponent.p
-        size = x.size**exponent.p if x.count else abs(value)
-        return Bounded(value, size + backend.floor * (x.size > 0), exponent.p * x.count + 2)
-    value = x.value ** (exponent.p if exponent.is_Integer else backend.constant(exponent))
-    if not x.count:
-        return Bounded(value, abs(value) + backend.floor * (x.size > 0), 2 if exponent.q <= 2 else 100)
-    return _conditioned(backend, value, x.size / abs(x.value) * (x.count * abs(exponent.p) / exponent.q))
+    power = exponent.p if exponent.is_Integer else backend.constant(exponent)
+    value = 1 / x.value if power == -1 else x.value**power
+    count = abs(exponent.p) / exponent.q * x.count + (2 if exponent.q <= 2 else 100)
+    if x.size is x.value or not x.count:
+        positive = x.size is x.value or (
+            exponent.is_even and not np.iscomplexobj(value) and not hasattr(value, "_mpc_")
+        )
+        size = value if positive else abs(value)
+    elif exponent.is_Integer and power > 0:
+        size = x.size * (abs(x.value) + x.size * (x.count * backend.eps)) ** (power - 1)
+    else:
+        loss = x.size / abs(x.value)
+        size = backend.where(loss < _LOST / (x.count * backend.eps), abs(value) * loss, inf)
+    return Bounded(value, size + backend.floor * (x.size > 0) if backend.floor else size, count)
 
 
 def _function(backend: Any, detail: tuple, *arguments: Bounded) -> Bounded:
