@@ -1,6 +1,6 @@
 """The interaction: vertices, and their sum."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from math import factorial, prod
 from typing import Any
@@ -112,6 +112,8 @@ class Vertex(_Term):
                 sums += [(index, 0, field.n_components - 1) for index in own]
                 operators.append(field(*own, points[-1]))
         value = _coupling_at(coupling, [last + 1 for _, _, last in sums], [limit[0] for limit in sums], points)
+        if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+            raise ValueError(f"a coupling must be finite; got {coupling!r}")
         if has_fields(value * prefactor):
             raise ValueError(f"the coupling {value * prefactor} holds a field; list it among the vertex's fields")
         limits = sp.Tuple(*sums, *((point, -sp.oo, sp.oo) for point in points))
@@ -179,6 +181,16 @@ def vertex_from(
     return Vertex(sp.Tuple(*(leg.expr for leg in legs)), coupling, sp.Tuple(*limits), prefactor)
 
 
+def _arrays_apart(vertices: Sequence[Vertex]) -> Iterator[Vertex]:
+    """Each array is born with the name F, so several are numbered."""
+    arrays = [vertex for vertex in vertices if isinstance(vertex.coupling, Coupling) and vertex.coupling.name == "F"]
+    for vertex in vertices:
+        if len(arrays) > 1 and vertex in arrays:
+            array = vertex.coupling
+            vertex = vertex.xreplace({array: Coupling(f"F{arrays.index(vertex) + 1}", *array.args[1:])})
+        yield vertex
+
+
 class Action(_Term):
     """S_int, as a list of vertices. The weight of a configuration is exp(-S_0 - S_int)."""
 
@@ -194,14 +206,14 @@ class Action(_Term):
         for name in names:
             if names.count(name) > 1:
                 raise ValueError(f"two vertices have a coupling named {name}; give each its own name")
-        return super().__new__(cls, *vertices)
+        return super().__new__(cls, *(_arrays_apart(vertices) if listed else vertices))
 
     @classmethod
     def from_expr(cls, expr: sp.Expr) -> "Action":
         """The action whose ``expr`` is this sum of integrals of monomials in the fields."""
         vertices = []
         for monomial, coefficient in as_polynomial(as_expression(expr, "an action")).items():
-            parts = [item for item, power in monomial for _ in range(power)]
+            parts: list[Any] = [item for item, power in monomial for _ in range(power)]
             if not parts or any(isinstance(part, Leg) or all(map(is_index, part.variables)) for part in parts):
                 term = coefficient * sp.Mul(*(part.expr for part in parts))
                 raise ValueError(

@@ -1,7 +1,7 @@
 """Diagonal and isotropic propagators, and the sums that their Kronecker deltas do."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import NamedTuple
 
 import sympy as sp
@@ -32,33 +32,38 @@ class Symmetries(NamedTuple):
         response = second.kind == "response"
         return not self.diagonal(response) or (second.partner or first if response else second) == first
 
+    def _line(self, line: Propagator) -> tuple[sp.Expr, sp.Expr]:
+        """The delta that a line leaves, and its reduced form."""
+        if line.species and not self.allows(*line.species):
+            return sp.S.Zero, line
+        if not line.indices:
+            return sp.S.One, line
+        indices = () if self.isotropic(isinstance(line, R)) else (min(line.indices, key=_precedence),) * 2
+        return sp.KroneckerDelta(*line.indices), line.func(*indices, *line.points)
+
     def reduce(self, factor: sp.Expr) -> sp.Expr:
-        """A factor with each of its propagators in reduced form, times the delta that this leaves."""
-        lines = [line for line in factor.atoms(Propagator) if self.diagonal(isinstance(line, R))]
-        if any(line.species and not self.allows(*line.species) for line in lines):
-            return sp.S.Zero
-        lines = [line for line in lines if line.indices]
-        kept = {
-            line: () if self.isotropic(isinstance(line, R)) else (min(line.indices, key=_precedence),) * 2
-            for line in lines
-        }
-        reduced = factor.xreplace({line: line.func(*indices, *line.points) for line, indices in kept.items()})
-        return sp.Mul(reduced, *(sp.KroneckerDelta(*line.indices) for line in lines))
+        """A factor with each of its propagators in reduced form."""
+        lines = {line: self._line(line) for line in factor.atoms(Propagator) if self.diagonal(isinstance(line, R))}
+        if len(lines) == 1 and isinstance(factor, sp.Derivative | sp.Subs):
+            ((line, (delta, reduced)),) = lines.items()
+            return delta * factor.xreplace({line: reduced})
+        return factor.xreplace({line: delta * reduced for line, (delta, reduced) in lines.items()})
 
 
 def _precedence(index: sp.Expr) -> tuple:
     return is_index(index), sp.default_sort_key(index)
 
 
-def _sizes(product: Product) -> dict[sp.Expr, sp.Expr]:
-    """The indices that run over all components. A free index is taken to be one of those."""
+def _sizes(product: Product, complete: Container[sp.Expr] | None) -> dict[sp.Expr, sp.Expr]:
+    """The indices that run over all components, with their number. A free index is taken to be one of those."""
     ranges = sp.Tuple(*(limit[1:] for limit in product.limits))
-    return {i: upper + 1 for i, lower, upper in product.limits if is_index(i) and lower == 0 and not ranges.has(i)}
+    sizes = {i: upper + 1 for i, lower, upper in product.limits if is_index(i) and lower == 0 and not ranges.has(i)}
+    return {i: size for i, size in sizes.items() if complete is None or size in complete}
 
 
-def _contract_single(product: Product) -> Product:
+def _contract_single(product: Product, sizes: dict[sp.Expr, sp.Expr]) -> Product:
     """Use up each delta that is a factor on its own and has a summed index."""
-    sizes, variables = _sizes(product), set(product.variables)
+    variables = set(product.variables)
     same: dict[sp.Expr, sp.Expr] = {}
 
     def find(index: sp.Expr) -> sp.Expr:
@@ -80,7 +85,9 @@ def _contract_single(product: Product) -> Product:
 
 
 def _in_range(index: sp.Expr, size: sp.Expr) -> bool:
-    return index.is_Symbol or (index.is_Integer and index >= 0 and not (size - index).is_nonpositive)
+    return (index.is_Symbol and not size.has(index)) or (
+        index.is_Integer and index >= 0 and not (size - index).is_nonpositive
+    )
 
 
 def _as_deltas(factor: sp.Expr, summed: Iterable[sp.Expr]) -> dict[Deltas, sp.Expr] | None:
@@ -122,14 +129,28 @@ def _trace(factors: Sequence[dict[Deltas, sp.Expr]], sizes: dict[sp.Expr, sp.Exp
     )
 
 
-def contract(product: Product) -> Product:
-    """Do the index sums that deltas allow, without listing the routings through a tensor."""
-    product = _contract_single(product) if sp.Tuple(*product.factors).has(sp.KroneckerDelta) else product
-    sizes = _sizes(product)
+def contract(product: Product, complete: Container[sp.Expr] | None = None) -> Product:
+    """Do the index sums that deltas allow, without listing the routings through a tensor.
+
+    ``complete`` holds the fields' numbers of components, if they are known; else any sum from 0 is over all.
+    """
+    product = (
+        _contract_single(product, _sizes(product, complete))
+        if sp.Tuple(*product.factors).has(sp.KroneckerDelta)
+        else product
+    )
+    sizes = _sizes(product, complete)
     idle = {i: size for i, size in sizes.items() if not sp.Tuple(*product.factors).has(i)}
     indexed = [factor for factor in product.factors if factor.has(*sizes)]
     polynomials = [_as_deltas(factor, product.variables) for factor in indexed]
-    if indexed and None not in polynomials and len({sizes.get(v) for v in product.variables if is_index(v)}) == 1:
+    free = {index for delta in sp.Tuple(*indexed).atoms(sp.KroneckerDelta) for index in delta.args} - {*sizes}
+    inside = all(_in_range(index, size) for index in free for size in sizes.values())
+    if (
+        indexed
+        and inside
+        and None not in polynomials
+        and len({sizes.get(v) for v in product.variables if is_index(v)}) == 1
+    ):
         trace = _trace([polynomial for polynomial in polynomials if polynomial is not None], sizes)
         factors, idle = (trace, *(factor for factor in product.factors if factor not in indexed)), sizes
     else:

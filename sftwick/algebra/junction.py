@@ -102,6 +102,11 @@ def vertex_junction(product: Product) -> Junction:
     ranges = sp.Tuple(*(limit[1:] for limit in limits))
     for n, leg in enumerate(legs):
         index, whole = leg.operator.index, (sp.S.Zero, sp.sympify(leg.field.n_components - 1))
+        for _, lower, upper in (limit for limit in product.limits if limit[0] == index):
+            if lower.is_negative or (upper - whole[1]).is_positive:
+                raise ValueError(
+                    f"a sum runs from {lower} to {upper}, but {leg.field} has the components 0 to {whole[1]}"
+                )
         if (index, *whole) in product.limits and not ranges.has(index):
             if index in axes:
                 own = bound(f"copy_{n}", integer=True)

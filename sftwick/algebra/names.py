@@ -52,6 +52,12 @@ def as_count(value: Any, what: str, least: int = 0) -> int:
     return int(value)
 
 
+def check_switches(**switches: bool) -> None:
+    for name, value in switches.items():
+        if not isinstance(value, bool):
+            raise TypeError(f"{name} must be True or False; got {value!r}")
+
+
 def check_distinct_names(exprs: Iterable[sp.Basic]) -> None:
     """Refuse two symbols, or two functions, that print alike and differ."""
     seen: dict[tuple[bool, str], Any] = {}

@@ -47,8 +47,10 @@ def formula(ring: Ring, poly: ExpPoly, times: dict[int, sp.Expr], start: sp.Expr
         """exp(decay + I*sign*phase)"""
         rates = [domain.real_imag(ring.rate(part)) for part in parts]
         decay, phase = (sp.Add(*(rate[i] * moment for rate, moment in zip(rates, times.values()))) for i in (0, 1))
-        decay, phase = (sp.factor_terms(x) if x.is_Add else x for x in (decay, phase))
-        return (decay, -phase, -1) if phase.could_extract_minus_sign() else (decay, phase, 1)
+        # A wave and its conjugate must meet under one phase, for their imaginary parts to cancel.
+        sign = min((1, -1), key=lambda sign: sp.default_sort_key(sp.expand(-sign * phase)))
+        decay, phase = (sp.factor_terms(x) if x.is_Add else x for x in (decay, sp.expand(sign * phase)))
+        return decay, phase, sign
 
     unit = domain.convert(sp.I)
     groups: dict[sp.Expr, dict[tuple, list[Number]]] = defaultdict(lambda: defaultdict(list))

@@ -52,9 +52,7 @@ def _is_root(expr: sp.Expr) -> bool:
 def _is_polynomial(expr: sp.Expr) -> bool:
     if expr.is_Add or expr.is_Mul:
         return all(map(_is_polynomial, expr.args))
-    if expr.is_Pow:
-        return expr.exp.is_Integer and expr.exp > 0 and _is_polynomial(expr.base)
-    return expr is not sp.I
+    return not expr.is_Pow or (expr.exp.is_Integer and expr.exp > 0 and _is_polynomial(expr.base))
 
 
 def _operands(expr: sp.Expr) -> list[tuple[sp.Expr, int]] | None:
@@ -101,7 +99,8 @@ def smallest_domain(exprs: Iterable[sp.Expr]) -> Domain:
 class Quotients(Domain):
     def __init__(self, generators: Iterable[sp.Expr]) -> None:
         # Roots come first, so that the remainder by root**2 - radicand is linear in the root.
-        self._generators = sorted(generators, key=lambda g: (not _is_root(g), sp.default_sort_key(g)))
+        # I is the last of them, since a radicand may hold it.
+        self._generators = sorted(generators, key=lambda g: (not _is_root(g), g is sp.I, sp.default_sort_key(g)))
         self._ring = Polynomials(len(self._generators))
         self._relations: list[Polynomial] = []
         self._factors: list[Polynomial] = []

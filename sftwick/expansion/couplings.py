@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import deepcopy
 from functools import reduce
 from math import prod
 from numbers import Integral
@@ -24,7 +25,7 @@ from .family import Family
 _MAX_ENTRIES = 2**27
 
 
-def _name(item: Any) -> str:
+def value_name(item: Any) -> str:
     item = item.base if isinstance(item, sp.Indexed) else item.func if isinstance(item, AppliedUndef) else item
     return str(getattr(item, "name", item))
 
@@ -36,7 +37,7 @@ def _named_atoms(expr: sp.Basic) -> set[sp.Basic]:
 
 def value_names(exprs: Iterable[sp.Expr]) -> frozenset[str]:
     """The names that numbers may be given for."""
-    return frozenset(_name(item) for expr in exprs for item in expr.free_symbols | _named_atoms(expr))
+    return frozenset(value_name(item) for expr in exprs for item in expr.free_symbols | _named_atoms(expr))
 
 
 class CouplingValues:
@@ -45,8 +46,11 @@ class CouplingValues:
     def __init__(self, family: Family, couplings: Mapping, indices: Mapping) -> None:
         if not isinstance(couplings, Mapping) or not isinstance(indices, Mapping):
             raise TypeError("coupling_values and fixed_indices must be dicts, keyed by name")
-        self.couplings = {_name(key): value for key, value in couplings.items()}
-        self.indices = {_name(key): value for key, value in indices.items()}
+        self.couplings = {
+            value_name(key): deepcopy(value) if isinstance(value, np.ndarray | list) else value
+            for key, value in couplings.items()
+        }
+        self.indices = {value_name(key): value for key, value in indices.items()}
         self._family = family
         self.constants: dict[tuple[Junction, sp.Expr], Array | None] = {}
         self._junctions = [family.external, *(kind.junction for kind in family.kinds)]
@@ -54,17 +58,30 @@ class CouplingValues:
         for what, given in ("coupling", self.couplings), ("index", self.indices):
             if unknown := sorted(set(given) - family.names):
                 raise ValueError(f"unknown {what} {unknown[0]!r}; the names here are {', '.join(sorted(family.names))}")
+        free = {value_name(leg.operator.index) for leg in self.legs}
+        used = value_names([family.weight, *(j.coupling for j in self._junctions), *(k.strength for k in family.kinds)])
+        if swapped := sorted(free & {*self.couplings} | (used - free) & {*self.indices}):
+            raise ValueError(
+                f"{swapped[0]} is in the wrong dict: couplings go in coupling_values, and indices in fixed_indices"
+            )
         for junction in self._junctions:
             self._check_shapes(junction)
         for leg in self.legs:
-            if (name := _name(leg.operator.index)) in self.indices:
+            if (name := value_name(leg.operator.index)) in self.indices:
                 value, size = self.indices[name], self.size(leg.field.n_components)
                 if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) < (size or np.inf):
-                    raise ValueError(
-                        f"the index {name} must be a component of {leg.field}, from 0 to {leg.field.n_components - 1}; got {value!r}"
-                    )
+                    raise ValueError(f"the index {name} must be from 0 to {leg.field.n_components - 1}; got {value!r}")
         for kind in family.kinds:
             self._check_phase(kind.junction, kind.strength)
+
+    @property
+    def fingerprint(self) -> tuple:
+        """Equal for equal values."""
+        content = (
+            id(x) if callable(x) else repr(x) if np.ndim(x) == 0 else np.asarray(x).astype(complex).tobytes()
+            for x in self.couplings.values()
+        )
+        return (*zip(self.couplings, content), *self.indices.items())
 
     def size(self, expr: Any) -> int | None:
         """A number of components, if it is known by now."""
@@ -92,7 +109,7 @@ class CouplingValues:
                     self.learn_size(expr, size)
                 if np.shape(value) != (shape := tuple(self.size(n) or n for n in wanted)):
                     raise ValueError(
-                        f"the coupling {_name(atom)} must have shape {shape}, but has shape {np.shape(value)}"
+                        f"the coupling {value_name(atom)} must have shape {shape}, but has shape {np.shape(value)}"
                     )
 
     def _check_phase(self, junction: Junction, strength: sp.Expr) -> None:
@@ -109,16 +126,16 @@ class CouplingValues:
         turned = np.asarray(tensor).astype(complex) * (-1j) ** sum(leg.response for leg in junction.legs)
         if self._family.flags.response_phase and np.abs(turned.imag).max() > 1e-12 * np.abs(turned).max():
             names = ", ".join(
-                sorted(value_names([strength, *(sp.Symbol(_name(a)) for a in _named_atoms(junction.coupling))]))
+                sorted(value_names([strength, *(sp.Symbol(value_name(a)) for a in _named_atoms(junction.coupling))]))
             )
             warnings.warn(
-                f"the coupling {names or strength} has a phase that no real equation gives: a drift F enters the action "
-                "as -1j*F, and a cumulant K of rank m as -(1j**m)/m! * K",
+                f"the coupling {names or strength} has a phase that no real equation gives: a drift F enters the "
+                "action as -1j*F, and a cumulant K of rank m as -(1j**m)/m! * K",
                 stacklevel=5,
             )
 
     def lookup(self, atom: sp.Expr) -> Any:
-        name = _name(atom)
+        name = value_name(atom)
         if name in self.indices:
             return self.indices[name]
         if name not in self.couplings:
@@ -187,7 +204,7 @@ class CouplingValues:
                 found = varying(item)
                 if found is None and callable(found := self.lookup(item)):
                     raise NotConstant(
-                        f"the coupling {_name(item)} is a function, so it has no one value; use build_integrand"
+                        f"the coupling {value_name(item)} is a function, which only a vertex's integral can take"
                     )
                 axes = (
                     item.indices
@@ -196,10 +213,11 @@ class CouplingValues:
                 )
                 found = np.asarray(arithmetic.array(found))
                 if not axes and found.ndim and varying(item) is None:
-                    raise ValueError(f"the coupling {_name(item)} must be a number, but has shape {found.shape}")
+                    raise ValueError(f"the coupling {value_name(item)} must be a number, but has shape {found.shape}")
                 return found[(..., *map(index, axes))] if axes else found[(..., *[None] * len(shape))]
             inner = sorted(
-                _named_atoms(item) | {s for s in item.free_symbols if _name(s) not in map(_name, _named_atoms(item))},
+                _named_atoms(item)
+                | {s for s in item.free_symbols if value_name(s) not in map(value_name, _named_atoms(item))},
                 key=str,
             )
             stand_ins = [sp.Dummy() for _ in inner]

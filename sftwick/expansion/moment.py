@@ -11,7 +11,7 @@ from ..algebra.action import Action
 from ..algebra.deltas import Symmetries
 from ..algebra.fields import FieldOperator
 from ..algebra.junction import external_junction, vertex_junction
-from ..algebra.names import as_count, as_expression, check_distinct_names
+from ..algebra.names import as_count, as_expression, check_distinct_names, check_switches
 from ..algebra.polynomial import Leg, Monomial, as_polynomial, times
 from ..render.formatter import LaTeXFormatter
 from ..topology.generate import vertex_counts
@@ -113,9 +113,7 @@ class Expansion:
 
 
 def _flags(limit: int, **switches: bool) -> Flags:
-    for name, value in switches.items():
-        if not isinstance(value, bool):
-            raise TypeError(f"{name} must be True or False; got {value!r}")
+    check_switches(**switches)
     symmetries = Symmetries(*(switches.pop(name) for name in Symmetries._fields))
     return Flags(**switches, symmetries=symmetries, limit=limit)
 
@@ -168,6 +166,7 @@ def compute_moment_numerical(
     """As ``compute_moment``, with its flags, for couplings that are numbers: diagrams that vanish are dropped.
 
     No expression is built for a diagram. The terms keep the values, and go to ``integrate_diagrams`` as they are.
+    What the diag and iso flags make zero is gone before any model is seen, so they must be true of yours.
     """
     full = compute_moment(observable, action, order, **flags)
 

@@ -7,7 +7,7 @@ from itertools import product
 import sympy as sp
 
 from ..algebra.deltas import Symmetries, contract
-from ..algebra.names import as_expression
+from ..algebra.names import as_expression, check_switches
 from ..algebra.notation import is_index
 from ..algebra.numbering import Product, canonical_expr, canonical_order, numbered
 from ..algebra.polynomial import innermost_first
@@ -46,6 +46,7 @@ def diagonal_propagators(
     expr: sp.Expr, *, diag_R: bool = True, diag_C: bool = True, iso_R: bool = False, iso_C: bool = False
 ) -> sp.Expr:
     """The expression for diagonal or isotropic propagators, as these flags of ``compute_moment`` give it."""
+    check_switches(diag_R=diag_R, diag_C=diag_C, iso_R=iso_R, iso_C=iso_C)
     reduce = Symmetries(diag_R, diag_C, iso_R, iso_C).reduce
     return _tidy(term._replace(factors=tuple(map(reduce, term.factors))) for term in _terms(expr))
 

@@ -72,7 +72,8 @@ class DiagramTerm:
         copies = family.copies(self._graph)
         factors = [self._weight[1], *(copy.coupling for copy in copies)]
         factors += [symmetries.reduce(propagator(*legs)) for legs in family.lines(self._graph)]
-        raw = contract(Product(tuple(factors), tuple(limit for copy in copies for limit in copy.limits)))
+        sizes = {leg.field.n_components for copy in copies for leg in copy.legs}
+        raw = contract(Product(tuple(factors), tuple(limit for copy in copies for limit in copy.limits)), sizes)
         if not family.flags.collect_topology:
             whole, names = numbered(raw, raw.variables)
             constant, inside = (

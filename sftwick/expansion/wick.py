@@ -10,7 +10,7 @@ import sympy as sp
 from ..algebra.action import Action
 from ..algebra.fields import coordinates
 from ..algebra.integrals import Sealed
-from ..algebra.names import as_count, as_expression
+from ..algebra.names import as_count, as_expression, check_switches
 from ..algebra.notation import Notation
 from ..algebra.polynomial import Leg, as_leg, check_polynomial, has_fields
 from .family import propagator
@@ -44,7 +44,12 @@ class Wick(Sealed):
         inside = sp.Mul(*filter(has_fields, factors))
         check_polynomial(inside)
         constant = sp.Mul(*(factor for factor in factors if not has_fields(factor)))
-        return constant if inside == 1 else constant * super().__new__(cls, inside, *rest)
+        # The average of 1 is 1 as long as every point of the action has a psi.
+        vertices = [vertex._legs for vertex in rest[0].vertices] if rest else []
+        normalised = all(
+            leg.operator.point in {x.operator.point for x in legs if x.response} for legs in vertices for leg in legs
+        )
+        return constant if inside == 1 and normalised else constant * super().__new__(cls, inside, *rest)
 
     def doit(self, **hints: Any) -> sp.Expr:
         expr, action, order = self.args if len(self.args) == 3 else (self.args[0], Action(), 0)
@@ -102,6 +107,7 @@ def wick_contract(operators: Sequence[sp.Expr], *, ito: bool = True, response_ph
     >>> sw.wick_contract([phi("x"), phi("y"), phi("z"), psi("z")])
     [-I*C(x, z)*R(y, z), -I*C(y, z)*R(x, z)]
     """
+    check_switches(ito=ito, response_phase=response_phase)
     legs = _legs(operators)
     if len(legs) % 2:
         return []

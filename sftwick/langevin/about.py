@@ -46,13 +46,9 @@ def _stable_fixed_point(system: System, drifts: Sequence[sp.Expr]) -> list[sp.Ex
     jacobian = sp.ImmutableMatrix(drifts).jacobian(state)
     points = [p for p in solutions if len(p) == len(state) and all(value.is_real is not False for value in p.values())]
     points = [p for p in points if growing_rate(jacobian.xreplace(p).applyfunc(sp.simplify)) is None]
-    # Where the parameters leave it open, a fixed point at zero is the one that was meant.
-    points = (
-        [p for p in points if not any(p.values())] if len(points) > 1 and jacobian.free_symbols - {*state} else points
-    )
     if len(points) != 1 or not all(d.is_polynomial(*state) for d in drifts):
         found = "; ".join(", ".join(str(system.shown(p[s])) for s in state) for p in points) or "none"
-        raise ValueError(f"there is no single stable fixed point (found: {found}); {mend}")
+        raise ValueError(f"no single stable fixed point is known in closed form (found: {found}); {mend}")
     return [points[0][symbol] for symbol in state]
 
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations, permutations
+from itertools import combinations, groupby, permutations
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..exact.quotients import sample_points
 from ..topology.classify import components
 from .equations import Equations, derivative_orders
 from .inputs import each_component, expanded, plain_expression, tidy
-from .system import Component, Cumulant, position
+from .system import Component, Cumulant, System, position
 
 Entry = tuple[sp.Expr, sp.Expr]
 Parts = dict[tuple[int, ...], sp.Expr]
@@ -66,7 +66,7 @@ def unit_delta(delta: sp.Expr, variables: Sequence[sp.Symbol]) -> tuple[sp.Expr,
         or sp.expand(delta.args[0] - slope * (variables[held[0]] - variables[held[1]])) != 0
     ):
         return None
-    return 1 / (abs(slope) * slope ** (delta.args[1] if len(delta.args) > 1 else 0)), *held  # type: ignore[return-value]
+    return 1 / (abs(slope) * slope ** (delta.args[1] if len(delta.args) > 1 else 0)), *held
 
 
 def _joined(rank: int, links: Sequence[tuple[int, int]]) -> tuple[int, ...]:
@@ -139,6 +139,29 @@ def _agree(first: Sequence[Cumulant], second: Sequence[Cumulant]) -> bool:
     return not any(_differ(left.get(key, sp.S.Zero), right.get(key, sp.S.Zero)) for key in {*left, *right})
 
 
+def _check_symmetric(parts: Sequence[Cumulant], name: Any, dimension: int) -> None:
+    members = parts[0].members if parts else ()
+    for i in range(len(members) - 1):
+        swap = [*range(i), i + 1, i, *range(i + 2, len(members))]
+        if members[i] == members[i + 1] and not _agree(parts, [permuted(part, swap, dimension) for part in parts]):
+            raise ValueError(
+                f"the {'covariance' if len(members) == 2 else 'cumulant'} of {name} is asymmetric: it must be "
+                "symmetric under the exchange of two factors of one function"
+            )
+
+
+def check_cumulants(system: System) -> None:
+    """Refuse cumulants that no random variables have, as far as that is plain."""
+    fields, dimension = [component.field for component in system.components], system.dimension
+    for table, names in (system.cumulants, system.noises), (system.initial, fields):
+        for members, parts in groupby(table, lambda part: part.members):
+            _check_symmetric(list(parts), names[members[0]], dimension)
+        white = [part for part in table if part.instants == (0, 0)]
+        alone = [p for p in table if p.instants == (0, 1) and not any({*p.members} & {*w.members} for w in white)]
+        _check_positive(white, names, dimension)
+        _check_positive(alone, names, dimension)
+
+
 def _table(found: Iterator[tuple[sp.Expr, tuple[int, ...], Parts]], dimension: int) -> tuple[Cumulant, ...]:
     """Each cumulant once, with its members in order."""
     table: dict[tuple[int, ...], tuple[sp.Expr, list[Cumulant]]] = {}
@@ -148,15 +171,7 @@ def _table(found: Iterator[tuple[sp.Expr, tuple[int, ...], Parts]], dimension: i
             [permuted(Cumulant(members, *part), order, dimension) for part in parts.items()],
             tuple(sorted(members)),
         )
-        for i in range(len(members) - 1):
-            swap = [*range(i), i + 1, i, *range(i + 2, len(members))]
-            if members[i] == members[i + 1] and not _agree(
-                listed, [permuted(part, swap, dimension) for part in listed]
-            ):
-                what = "covariance" if len(members) == 2 else "cumulant"
-                raise ValueError(
-                    f"the {what} of {key} is asymmetric: it must be symmetric under the exchange of two factors of one function"
-                )
+        _check_symmetric(listed, key, dimension)
         other, known = table.setdefault(members, (key, listed))
         if not _agree(known, listed):
             raise ValueError(
@@ -175,6 +190,8 @@ def _in_slots(
         raise ValueError(f"each factor of {key} needs symbols of its own as arguments, as in eta(x, t)*eta(y, s)")
     if stray := [c for c in equations.coordinates if c in value.free_symbols and c not in arguments]:
         raise ValueError(f"the value for {key} depends on {stray[0]}, which is not one of its arguments")
+    if any(delta.has(*arguments) for delta in value.atoms(sp.KroneckerDelta)):
+        raise ValueError(f"the value for {key} holds a KroneckerDelta; white noise takes a DiracDelta")
     for f in value.atoms(AppliedUndef):
         if f.func in {c.field for c in equations.components} | {noise.func for noise in equations.noises}:
             raise ValueError(f"the value for {key} holds {f}; multiplicative noise belongs in the equation")
@@ -196,15 +213,7 @@ def read_noise(noise: Sequence[Entry], equations: Equations) -> tuple[Cumulant, 
         points = [(None,) * (dimension + 1 - len(f.args)) + f.args for f in factors]
         return key, members, _parts(_in_slots(key, value, points, equations), len(factors), key)
 
-    table = _table((read(*entry) for entry in noise), dimension)
-    white = {member for part in table if part.instants == (0, 0) for member in part.members}
-    _check_positive([part for part in table if part.instants == (0, 0)], equations.noises, dimension)
-    _check_positive(
-        [part for part in table if part.instants == (0, 1) and white.isdisjoint(part.members)],
-        equations.noises,
-        dimension,
-    )
-    return table
+    return _table((read(*entry) for entry in noise), dimension)
 
 
 def read_initial(initial: Sequence[Entry], equations: Equations, start: sp.Expr) -> tuple[Cumulant, ...]:
@@ -225,14 +234,8 @@ def read_initial(initial: Sequence[Entry], equations: Equations, start: sp.Expr)
             points.append((*f.args[:-1], None))
         return key, tuple(members), {(0,) * len(members): _in_slots(key, value, points, equations)}
 
-    if initial and start is -sp.oo:
-        raise ValueError("a stationary state, start=-oo, has no initial values")
     dimension = len(equations.coordinates) - 1
-    table = tuple(part for part in _table((read(*entry) for entry in initial), dimension) if part.value != 0)
-    _check_positive(
-        [part for part in table if len(part.members) == 2], [c.field for c in equations.components], dimension
-    )
-    return table
+    return tuple(part for part in _table((read(*entry) for entry in initial), dimension) if part.value != 0)
 
 
 def _check_positive(covariances: Sequence[Cumulant], names: Sequence[Any], dimension: int) -> None:
@@ -240,6 +243,10 @@ def _check_positive(covariances: Sequence[Cumulant], names: Sequence[Any], dimen
     one_point = {time(1): time(0), **{position(1, axis): position(0, axis) for axis in range(dimension)}}
     values = {
         part.members: part.value.xreplace(one_point).xreplace({sp.DiracDelta(0): sp.S.One}) for part in covariances
+    }
+    # A variance that is negative for all values of its symbols counts as -1.
+    values = {
+        m: -sp.S.One if m[0] == m[1] and v.is_negative and not v.has(sp.DiracDelta) else v for m, v in values.items()
     }
     unknown = {
         m

@@ -72,6 +72,19 @@ def mean_at(component: int, arm: int) -> sp.Dummy:
     return bound(f"mean {component} {arm}")
 
 
+def at_positions(kernel: sp.Expr, names: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """A differentiated kernel at positions that may coincide, where sign(0)**2 or 0/0 must be its limit."""
+    value = kernel.xreplace(names)
+    kinks = [node.xreplace(names) for node in kernel.atoms(sp.sign)]
+    if not value.has(sp.nan, sp.zoo) and (0 not in kinks or value.has(sp.DiracDelta(0))):
+        return value
+    gap, smooth = sp.Dummy(positive=True), kernel.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+    sides = (
+        smooth.xreplace({x: at + sign * n * gap for n, (x, at) in enumerate(names.items(), 1)}) for sign in (1, -1)
+    )
+    return sp.Add(*(sp.limit(side, gap, 0) for side in sides)) / 2
+
+
 def _in_order(piece: Piece) -> Piece:
     """With its points sorted by shape."""
     order = sorted(range(len(piece.shape)), key=piece.shape.__getitem__)
@@ -103,7 +116,7 @@ class Dynamics:
     @cached_property
     def _terms(self) -> tuple[list[Piece], dict[int, list[Piece]]]:
         """The terms of the equations without noise, and those of each noise."""
-        drift, noisy = [], defaultdict(list)
+        drift, noisy = list[Piece](), defaultdict[int, list[Piece]](list)
         for component, expr in enumerate(self.system.drifts):
             held = variables(expr)
             try:
@@ -170,7 +183,7 @@ class Dynamics:
         kicked = sp.Mul(inner.coefficient, *(v.symbol for v in second.phi))
         for split in product(*(range(order + 1) for order in leg.jet)):
             on_kernel = [(x, k) for x, k in zip(there, split) if k]
-            at_one_point = (kernel.diff(*on_kernel) if on_kernel else kernel).xreplace(dict(zip(there, here)))
+            at_one_point = at_positions(kernel.diff(*on_kernel) if on_kernel else kernel, dict(zip(there, here)))
             if at_one_point.has(sp.DiracDelta):
                 raise ValueError(
                     "noise that is white in space has an infinite Stratonovich drift; give it a correlation length, "
@@ -232,7 +245,7 @@ class Dynamics:
     @cached_property
     def strengths(self) -> list[tuple[sp.Expr, list[Piece]]]:
         """The same, split by the product of parameters that multiplies each piece, and without it."""
-        kinds = []
+        kinds: list[tuple[sp.Expr, list[Piece]]] = []
         for pieces in self.vertices:
             groups = defaultdict(list)
             for piece in pieces:

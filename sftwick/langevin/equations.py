@@ -81,8 +81,8 @@ def _fields(exprs: Sequence[sp.Expr], noises: Sequence[Any]) -> dict[sp.Expr, in
     orders = {f: max(n for own in found for g, n in own if g == f) for own in found for f, _ in own}
     if len(orders) != len(exprs):
         raise ValueError(
-            f"there are {len(exprs)} equation(s) for the {len(orders)} field(s) {', '.join(sorted(map(str, orders)))}. Every "
-            "function that is differentiated in time is a field; give the derivative of a given function a name of its own"
+            f"there are {len(exprs)} equation(s) for the {len(orders)} field(s) {', '.join(sorted(map(str, orders)))}. "
+            "Every function that is differentiated in time is a field; name a given function's derivative instead"
         )
     return {f: orders[f] for f in (*fields, *orders)}
 
@@ -151,6 +151,8 @@ def read_equations(exprs: Sequence[sp.Expr], noises: Sequence[Any]) -> Equations
             names[atom] = highest[f.func]
     for integral in (node for expr in exprs for node in expr.atoms(sp.Integral) if node.has(*names)):
         raise ValueError(f"{integral} makes the equation non-local; an exponential memory can be a field of its own")
+    for kick in (node for expr in exprs for node in expr.atoms(sp.DiracDelta) if node.has(t)):
+        raise ValueError(f"{kick} is a kick; start the model there with other initial values, or ask for a response")
     names |= {t: time(0), **{x: position(0, axis) for axis, x in enumerate(space)}}
     own = [expr.xreplace(names) for expr in exprs]
     if len(space) > MAX_DIMENSION and any(any(v.jet) for v in variables(sp.Tuple(*own))):

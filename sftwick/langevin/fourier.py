@@ -1,6 +1,7 @@
 """Fourier transforms of the noise's dependence on space."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import lru_cache
 from math import factorial
 
@@ -22,26 +23,31 @@ class NoTransform(Exception):
     pass
 
 
-def _on_a_line(expr: sp.Expr, x: sp.Symbol, p: sp.Expr) -> sp.Expr:
-    """The integral of exp(I*p*x) * expr."""
-    if not expr.has(x):
+def _gaussian(exponent: sp.Expr, xs: Sequence[sp.Symbol], ps: Sequence[sp.Expr]) -> sp.Expr:
+    curvature = -sp.hessian(exponent, xs)
+    if any(curvature[:n, :n].det().is_nonpositive for n in range(1, len(xs) + 1)):
         raise NoTransform
+    origin = dict.fromkeys(xs, sp.S.Zero)
+    slope = sp.Matrix([exponent.diff(x).xreplace(origin) + sp.I * p for x, p in zip(xs, ps)])
+    peak = exponent.xreplace(origin) + sp.expand((slope.T * curvature.inv() * slope)[0] / 2)
+    return sp.sqrt((2 * sp.pi) ** len(xs) / curvature.det()) * sp.exp(peak)
+
+
+def _on_a_line(expr: sp.Expr, x: sp.Symbol, p: sp.Expr) -> sp.Expr:
+    """The integral of exp(I*p*x) * expr, for a Lorentzian, a sech, or exponentials on either side."""
+    if (inverse := sp.expand(1 / expr)).is_polynomial(x) and sp.degree(inverse, x) == 2:
+        a, b, c = sp.Poly(inverse, x).all_coeffs()
+        width = sp.sqrt(sp.factor(c / a - b**2 / (4 * a**2)))
+        if width.is_positive is False and width.is_number:
+            raise NoTransform
+        return sp.pi / (a * width) * sp.exp(-width * abs(p) - sp.I * p * b / (2 * a))
+    bell = 1 / expr if isinstance(1 / expr, sp.cosh) else expr
+    if isinstance(bell, sp.sech if bell == expr else sp.cosh) and not (rate := bell.args[0] / x).has(x):
+        return sp.pi / abs(rate) / sp.cosh(sp.pi * p / (2 * rate))
     try:
         halves = [(sign, wave) for sign in (1, -1) for wave in waves(expr.xreplace({x: sign * x}), (x,), sp.S.Zero)]
     except NoClosedForm:
-        k, gaussian = sp.Dummy(real=True), sp.log(expr).expand(force=True).expand()
-        if gaussian.is_polynomial(x) and sp.degree(gaussian, x) == 2:
-            a, b, c = sp.Poly(gaussian, x).all_coeffs()
-            return sp.sqrt(-sp.pi / a) * sp.exp(c - (b + sp.I * p) ** 2 / (4 * a))
-        length = sp.Dummy(positive=True)
-        even = (
-            sp.integrate(2 * expr * sp.cos(length * x), (x, 0, sp.oo), conds="none")
-            if expr == expr.subs(x, -x)
-            else sp.nan
-        )
-        if even.has(sp.Integral, sp.nan, sp.meijerg, sp.oo, sp.zoo):
-            raise NoTransform from None
-        return sp.simplify(even.rewrite(sp.exp)).xreplace({length: abs(k)}).xreplace({k: p})
+        raise NoTransform from None
     if any(sp.re(wave.rates[0]).is_nonnegative for _, wave in halves):
         raise NoTransform
     terms = (
@@ -51,7 +57,7 @@ def _on_a_line(expr: sp.Expr, x: sp.Symbol, p: sp.Expr) -> sp.Expr:
 
 
 def _radial(expr: sp.Expr, xs: list[sp.Symbol], ps: list[sp.Expr]) -> sp.Expr:
-    """For sums of r**n exp(-a r), from the transform of exp(-a r): 2 pi a/(a^2 + p^2)^(3/2), or 8 pi a/(a^2 + p^2)^2."""
+    """For sums of r**n exp(-a r), by differentiating the transform of exp(-a r)."""
     r, a = sp.Dummy(positive=True), sp.Dummy(positive=True)
     profile = expr.xreplace({x: r if x == xs[0] else sp.S.Zero for x in xs})
     if len(xs) not in (2, 3) or sp.simplify(profile.xreplace({r: sp.sqrt(sum(x**2 for x in xs))}) - expr) != 0:
@@ -61,28 +67,39 @@ def _radial(expr: sp.Expr, xs: list[sp.Symbol], ps: list[sp.Expr]) -> sp.Expr:
         parts = waves(profile, (r,), sp.S.Zero)
     except NoClosedForm:
         raise NoTransform from None
+    if any(sp.re(wave.rates[0]).is_nonnegative for wave in parts):
+        raise NoTransform
     return sp.Add(*(w.constant * (-1) ** w.powers[0] * base.diff(a, w.powers[0]).subs(a, -w.rates[0]) for w in parts))
 
 
 def _smooth(term: sp.Expr, momenta: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
-    groups, factors = defaultdict(list), []
+    xs, factors = list(momenta), list[sp.Expr]()
     for factor in sp.Mul.make_args(term):
-        exponents = sp.Add.make_args(expanded(factor.args[0])) if isinstance(factor, sp.exp) else None
-        factors += [factor] if exponents is None else [sp.exp(exponent) for exponent in exponents]
+        factors += map(sp.exp, sp.Add.make_args(expanded(factor.args[0]))) if isinstance(factor, sp.exp) else [factor]
+    exponent = sp.Add(*(f.args[0] for f in factors if isinstance(f, sp.exp)))
+    gaussian = bool(xs) and exponent.is_polynomial(*xs) and sp.Poly(exponent, *xs).total_degree() == 2
+    for n, factor in enumerate(factors):
+        rest, held = sp.Mul(*factors[:n], *factors[n + 1 :]), [x for x in xs if factor.has(x)]
+        if held and isinstance(factor, sp.cos) and not sp.Tuple(*(factor.args[0].diff(x) for x in xs)).has(*xs):
+            angle, offset = factor.args[0], factor.args[0].xreplace(dict.fromkeys(xs, sp.S.Zero))
+            shifted = ({x: p + sign * angle.diff(x) for x, p in momenta.items()} for sign in (1, -1))
+            return sp.Add(*(sp.exp(i * offset) * _smooth(rest, own) for i, own in zip((sp.I, -sp.I), shifted))) / 2
+        if gaussian and held and factor.as_base_exp()[0] in xs and factor.is_polynomial(*xs):
+            p = sp.Dummy(real=True)
+            slope = _smooth(term / held[0], momenta | {held[0]: p}).diff(p)
+            return -sp.I * slope.xreplace({p: momenta[held[0]]})
+    others = sp.Mul(*(f for f in factors if not isinstance(f, sp.exp)))
+    if gaussian and not others.has(*xs):
+        return others * _gaussian(exponent, xs, list(momenta.values()))
+    groups = defaultdict(list)
     for factor in factors:
-        groups[tuple(x for x in momenta if factor.has(x))].append(factor)
-    if sorted((x for group in groups for x in group), key=str) != sorted(momenta, key=str):
+        groups[tuple(x for x in xs if factor.has(x))].append(factor)
+    if sorted((x for group in groups for x in group), key=str) != sorted(xs, key=str):
         raise NoTransform
-    parts = []
-    for xs, own in groups.items():
-        expr = sp.Mul(*own)
-        parts.append(
-            expr
-            if not xs
-            else _on_a_line(expr, xs[0], momenta[xs[0]])
-            if len(xs) == 1
-            else _radial(expr, [*xs], [momenta[x] for x in xs])
-        )
+    parts = [sp.Mul(*groups.pop((), ()))]
+    for own, listed in groups.items():
+        expr, ps = sp.Mul(*listed), [momenta[x] for x in own]
+        parts.append(_on_a_line(expr, own[0], ps[0]) if len(own) == 1 else _radial(expr, [*own], ps))
     return sp.Mul(*parts)
 
 

@@ -17,7 +17,7 @@ from ..expansion.result import PerturbativeResult
 from ..topology.size import MAX_DIAGRAMS
 from . import frequency, printing
 from .about import fluctuations, noise_free_solution
-from .cumulants import entries, noise_functions, read_initial, read_noise
+from .cumulants import check_cumulants, entries, noise_functions, read_initial, read_noise
 from .dynamics import Dynamics
 from .equations import read_equations, residuals
 from .inputs import plain_expression
@@ -30,11 +30,20 @@ from .system import Component, System
 from .tables import Language
 
 
-def _primed(coordinates: Sequence[sp.Symbol], noise: Sequence[tuple[sp.Expr, sp.Expr]]) -> tuple[sp.Symbol, ...]:
+def _primed(
+    coordinates: Sequence[sp.Symbol], noise: Sequence[tuple[sp.Expr, sp.Expr]], taken: set[sp.Symbol]
+) -> tuple[sp.Symbol, ...]:
     """The symbols that the user took for a second point, if they did."""
     points = (f.args for key, _ in noise for f in sorted(key.atoms(AppliedUndef), key=str))
-    other = (point for point in points if len(point) == len(coordinates) and set(point).isdisjoint(coordinates))
+    other = (point for point in points if len(point) == len(coordinates) and set(point).isdisjoint(taken))
     return next(other, tuple(sp.Symbol(c.name + "'", **c.assumptions0) for c in coordinates))
+
+
+def _check_start(start: sp.Expr, coordinates: Sequence[sp.Symbol], initial: bool) -> None:
+    if start is sp.oo or start.is_extended_real is False or start.has(*coordinates):
+        raise ValueError(f"start must be a real time or -oo; got {start}")
+    if initial and start is -sp.oo:
+        raise ValueError("a stationary state, start=-oo, has no initial values")
 
 
 class Langevin:
@@ -87,13 +96,14 @@ class Langevin:
         exprs, cumulants, values = residuals(equations), entries(noise, "noise"), entries(initial, "initial")
         check_distinct_names([*exprs, start, *(side for entry in cumulants + values for side in entry)])
         read = read_equations(exprs, noise_functions(cumulants))
-        if start is sp.oo or start.is_extended_real is False or start.has(*read.coordinates):
-            raise ValueError(f"start must be a real time or -oo; got {start}")
+        _check_start(start, read.coordinates, bool(values))
         tables = read_noise(cumulants, read), read_initial(values, read, start)
-        primed = _primed(read.coordinates, cumulants)
+        taken = sp.Tuple(*exprs, start, *(part.value for table in tables for part in table)).free_symbols
+        primed = _primed(read.coordinates, cumulants, taken)
         self._adopt(System(read.coordinates, primed, *read[1:], *tables, start, calculus == "stratonovich"), {})
 
     def _adopt(self, system: System, background: dict[sp.Expr, sp.Expr]) -> "Langevin":
+        check_cumulants(system)
         self._system, self._dynamics, self._background = system, Dynamics(system), background
         return self
 
@@ -181,7 +191,7 @@ class Langevin:
         n_jobs: int = 1,
         max_diagrams: int = MAX_DIAGRAMS,
     ) -> sp.Expr:
-        """The average of a polynomial in the fields, at any points and times or integrated over time, through ``order``.
+        """The average of a polynomial in the fields, at any points and times or integrated over time.
 
         Times are taken not to lie before the start. Where their order is not known, the result is a ``Piecewise``.
         """
@@ -250,14 +260,15 @@ class Langevin:
             )
         kick = kick._replace(variable=kick.variable._replace(number=system.highest(field)), response=True)
         kicks = [Monomial(sp.S.One, (kick,))]
-        if not system.diffuses:
+        window = self._window(None, cutoff)
+        if not Question(self._dynamics, [terms], window).in_momentum:
             gaps = {
                 site: [a - b for a, b in zip(site, kick.site) if site != kick.site] for site in sites_of(terms, system)
             }
             kicks = [
                 Monomial(sp.Mul(*map(sp.DiracDelta, gap)), (kick._replace(site=site),)) for site, gap in gaps.items()
             ]
-        question = Question(self._dynamics, [multiply([terms, kicks])], self._window(None, cutoff))
+        question = Question(self._dynamics, [multiply([terms, kicks])], window)
         title = average_title(expr * sp.I * sp.Function("psi")(*kick.site, kick.time))
         return self._ask(question, title, Effort(order, method, n_jobs, max_diagrams), diagrams)
 
@@ -397,7 +408,7 @@ class Langevin:
         """
         system = self._system
         known = printing.parameters(system) | printing.given_functions(system)
-        pairs = []
+        pairs, stochastic = [], [c.field for c in system.components] + [noise.func for noise in system.noises]
         for old, new in [args] if len(args) == 2 else dict(*args).items():
             if isinstance(old, AppliedUndef) and all(a.is_Symbol for a in old.args):
                 old, new = old.func, sp.Lambda(old.args, plain_expression(new, f"the value of {old}"))
@@ -408,6 +419,8 @@ class Langevin:
             value = new if isinstance(new, UndefinedFunction) else self._checked(new, f"the value of {old}")
             if isinstance(value, sp.Expr) and value.free_symbols & {*system.coordinates}:
                 raise ValueError(f"the value of {old} depends on the coordinates; type that into the equations")
+            if value in stochastic or (isinstance(value, sp.Expr) and value.has(*stochastic)):
+                raise ValueError(f"the value of {old} holds a field or a noise; type that into the equations")
             pairs.append((old, value))
 
         def put(expr: sp.Basic) -> sp.Basic:
@@ -419,6 +432,7 @@ class Langevin:
         parts = {
             name: map_expressions(getattr(system, name), put) for name in ("drifts", "cumulants", "initial", "start")
         }
+        _check_start(parts["start"], system.coordinates, bool(system.initial))
         return object.__new__(Langevin)._adopt(
             replace(system, **parts), {f: put(x) for f, x in self._background.items()}
         )

@@ -50,8 +50,8 @@ class Modes:
                 moved = part.xreplace(shift)
                 if moved != part and sp.simplify(moved - part) != 0:
                     raise ValueError(
-                        f"the system is not invariant under translation: {self._system.shown(part)} depends on position. "
-                        "Derivatives in space and momenta are covered only for systems that are"
+                        f"the system is not invariant under translation: {self._system.shown(part)} depends on "
+                        "position. Derivatives in space and momenta are covered only for systems that are"
                     )
 
     @property
@@ -64,8 +64,8 @@ class Modes:
             kernel = transform(piece.kernel, len(arms), self._system.dimension)
         except NoTransform:
             raise ValueError(
-                f"no Fourier transform is known for the kernel {self._system.shown(piece.kernel)}; it must decay in space, "
-                "as delta functions, exponentials and Gaussians do"
+                f"no Fourier transform is known for the kernel {self._system.shown(piece.kernel)}. Covered are delta "
+                "functions, and decaying exponentials, Gaussians, Lorentzians and sech, also times a cosine"
             ) from None
         kernel = kernel.xreplace({arm_momentum(j, axis): x for j, p in enumerate(arms) for axis, x in enumerate(p)})
         return sp.Mul(
@@ -169,7 +169,7 @@ class _Routed:
     def _assignments(
         self, points: Sequence[int], wanted: Sequence[dict[bool, list[tuple]]]
     ) -> Iterator[tuple[tuple[Legs, ...], list[tuple]]]:
-        """Each way to give the legs at some points their (component, jet, arm): the components, and (momentum, jet, arm)."""
+        """Each way to put (component, jet, arm) on the points' legs: the components, and (momentum, jet, arm)."""
         slots = [(self._slots(point)[kind], own[kind]) for point, own in zip(points, wanted) for kind in (True, False)]
         for orders in product(*(permutations(own) for _, own in slots)):
             sides = [

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.names import bound
-from ..algebra.theory import Interaction, Probe, Term, Theory, probe_diagrams
+from ..algebra.theory import Interaction, Probe, Term, Theory, probe_diagrams, time
 from ..jobs import in_batches
 from ..numeric.loop_integral import LoopIntegral
 from ..numeric.loops import Form, Loops, Vector, Wave, loop_momentum
@@ -145,6 +145,11 @@ class _Space:
         q = loop_momentum(0, self.dynamics.system.dimension)
         if self.dynamics.system.stationary and modes.linear.free_symbols <= {*q} and self.window.cutoff.is_number:
             check_modes(modes.linear, q, self.window.cutoff)
+        uniform = modes.linear.xreplace(dict.fromkeys(q, sp.S.Zero))
+        # The uniform mode may be conserved, but a negative coefficient means that it grows.
+        grows = any(sp.sympify(c).is_negative for c in uniform.charpoly(sp.Dummy()).all_coeffs())
+        if grows and self.dynamics.system.stationary and not uniform.has(sp.I, time(0)):
+            raise ValueError("there is no stationary state: the mode with k = 0 grows; give a finite start")
         return modes
 
     @cached_property

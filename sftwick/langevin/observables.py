@@ -174,9 +174,10 @@ def readings(term: Monomial, dynamics: Dynamics, offsets: dict[Site, int]) -> It
     fixed = sorted(
         (key for key in at if key[0] not in limits), key=lambda key: (key[1:3], sp.default_sort_key((key[3], key[0])))
     )
+    fixed = fixed or ([] if limits else [(sp.S.Zero if dynamics.system.stationary else dynamics.system.start,)])
     keys = [*fixed, *((variable,) for variable in limits)]
     names = {key[0]: time(n) for n, key in enumerate(keys) if key[0] in limits}
-    for end in (end for ends in limits.values() for end in ends if end.has(*limits) and end not in limits):
+    if any(end.has(*limits) and end not in limits for ends in limits.values() for end in ends):
         raise ValueError("a limit of a nested integral must be the outer variable itself, or not depend on it")
     choices = []
     for n, key in enumerate(keys):
@@ -185,7 +186,7 @@ def readings(term: Monomial, dynamics: Dynamics, offsets: dict[Site, int]) -> It
             (one.group for one in at[key] or term.insertions if at[key] or key[0] in limits.get(one.time, ())), 0
         )
         clock = (
-            Clock(*(end.xreplace(names) for end in limits[key[0]][::-1]), group)
+            Clock(limits[key[0]][1].xreplace(names), limits[key[0]][0].xreplace(names), group)
             if key[0] in limits
             else Clock(key[0], None, group)
         )

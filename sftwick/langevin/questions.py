@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 from itertools import product
 from typing import Any, Literal
@@ -26,7 +26,7 @@ class Question:
     dynamics: Dynamics
     groups: Sequence[Observable]
     """The arguments of a cumulant; one argument makes it a moment."""
-    window: Window = Window()
+    window: Window = field(default_factory=Window)
     proper: bool = False
     """Only the diagrams of the self-energy or the noise vertex."""
     plus: Sequence[Observable] = ()
@@ -46,14 +46,14 @@ class Question:
         return "proper" if self.proper else "connected" if len(self.groups) > 1 else "all"
 
     @property
-    def _in_momentum(self) -> bool:
+    def in_momentum(self) -> bool:
         gradients = any(any(one.variable.jet) for group in self.groups for term in group for one in term.insertions)
         return self.dynamics.system.diffuses or gradients or self.window != Window()
 
     def _sites(self) -> tuple[list[Site], dict[Site, int]]:
         system = self.dynamics.system
         sites = sites_of([term for group in self.groups for term in group], system)
-        return sites, {site: 0 if self._in_momentum else n * system.size for n, site in enumerate(sites)}
+        return sites, {site: 0 if self.in_momentum else n * system.size for n, site in enumerate(sites)}
 
     def _theory(self, sites: Sequence[Site]) -> Theory:
         return theory_at(self.dynamics, sites, [(sp.S.One, pieces) for pieces in self.dynamics.vertices])
@@ -71,7 +71,7 @@ class Question:
     def answer(self, effort: Effort) -> sp.Expr:
         sites, offsets = self._sites()
         found = self._probes(offsets)
-        if self._in_momentum:
+        if self.in_momentum:
             return momentum_answer(self.dynamics, found, self.window, effort)
         moments = [] if self.proper else [dict(self._moments(groups, offsets)) for groups in self._cumulants]
         by_strength = partial(theory_at, self.dynamics, sites, self.dynamics.strengths)
@@ -81,7 +81,7 @@ class Question:
         sites, offsets = self._sites()
         words, parts = Language(self.dynamics, free_mean(self.dynamics)), list[tuple[Any, Values]]()
         for probe, readings in self._probes(offsets):
-            if self._in_momentum:
+            if self.in_momentum:
                 values: Values = MomentumValues(self.dynamics, probe, readings, self.window, effort)
             else:
                 theory = self._theory(sites)

@@ -24,8 +24,9 @@ from .system import System, Variable, variables
 _BATCH = 4096
 _BATCH_FLOATS = 2**24
 _MAX_STEPS = 10**7
-_BURN_IN = 20
-"""Relaxation times before a stationary run is first looked at."""
+_FIRST_RELAXATIONS = 8
+_DOUBLINGS = 6
+_PILOTS = 256
 _RUNAWAY = 1e100
 
 
@@ -71,26 +72,34 @@ def _fields(exprs: Sequence[sp.Expr], system: System) -> dict[sp.Expr, Insertion
     return dict(sorted(found.items(), key=str))
 
 
-def _first_time(system: System, earliest: float, sites: Sequence[Site]) -> float:
-    if not system.stationary:
-        if earliest < float(system.start):
-            raise ValueError(f"the time {earliest:g} is before the start, {system.start}")
-        return float(system.start)
+def _burn_in(system: System, sites: Sequence[Site], earliest: float, dt: float, sampler: Any) -> float:
+    """A time over which the state forgets itself: two runs with one noise and different starts come to agree."""
     state = [system.state(a) for a in range(system.size)]
-    linear = (
-        sp.Matrix(averaged_drifts(system))
-        .jacobian(state)
-        .xreplace({**dict.fromkeys(state, sp.S.Zero), time(0): sp.Float(earliest)})
-    )
+    origin = {**dict.fromkeys(state, sp.S.Zero), time(0): sp.Float(earliest)}
+    linear = sp.Matrix(averaged_drifts(system)).jacobian(state).xreplace(origin)
     matrices = np.array(
         [linear.xreplace(dict(zip(system.positions(0), site))).evalf() for site in sites], dtype=complex
     )
-    slowest = -np.linalg.eigvals(matrices).real.max()
-    if not slowest > 1e-12:
-        raise ValueError(
-            "the linear part does not decay, so it gives no time for the stationary state to set in; give a finite start"
-        )
-    return earliest - _BURN_IN / slowest
+    slowest = -np.linalg.eigvals(np.nan_to_num(matrices)).real.max()
+    span = _FIRST_RELAXATIONS / slowest if slowest > 1e-9 else 1000 * dt
+    for _ in range(_DOUBLINGS):
+        grid, marks = _grid(np.array([earliest]), earliest - span, dt)
+        stepper = _Stepper(system, sites, grid, sampler)
+        with np.errstate(all="ignore"):
+            (fresh,) = stepper.run(np.random.default_rng(0), _PILOTS, marks)
+            (settled,) = stepper.run(np.random.default_rng(0), _PILOTS, marks, np.roll(fresh, 1, axis=-1))
+        sound = (abs(fresh) + abs(settled) < _RUNAWAY).all(axis=(0, 1))
+        if not sound.any():
+            break
+        pairs = [(fresh[..., sound] ** n, settled[..., sound] ** n) for n in (1, 2)]
+        # Where the two never meet, as in a double well, their first two moments must still agree.
+        if all(
+            np.all(abs((a - b).mean(-1)) <= 3 * (a - b).std(-1) / sound.sum() ** 0.5 + 1e-4 * abs(b).mean(-1))
+            for a, b in pairs
+        ):
+            return 2 * span
+        span *= 2
+    raise ValueError("the simulation does not settle into a stationary state; give a finite start")
 
 
 class _Stepper:
@@ -120,9 +129,7 @@ class _Stepper:
         shape = (len(self._grid) - 1, len(self._system.noises), len(self._sites), samples)
         values = Doubles().array(self._sampler(rng, self._grid.copy(), self._positions.copy(), samples))
         if values.shape != shape or not np.isfinite(values).all():
-            raise ValueError(
-                f"the sampler must give finite numbers of shape (steps, noises, positions, samples) = {shape}; got {values.shape}"
-            )
+            raise ValueError(f"the sampler must give finite numbers of shape {shape}; got {values.shape}")
         quiet = np.zeros((shape[1] * shape[2], 1))
         return ((quiet, quiet, step.reshape(-1, samples)) for step in values)
 
@@ -134,10 +141,10 @@ class _Stepper:
             ]
         )
 
-    def run(self, rng: np.random.Generator, samples: int, marks: Sequence[int]) -> Array:
+    def run(self, rng: np.random.Generator, samples: int, marks: Sequence[int], initial: Array | None = None) -> Array:
         """The state at those points of the grid: (marks, components, sites, samples)."""
         state = self._mean + self._spread @ rng.standard_normal((self._spread.shape[1], samples))
-        state = state.reshape(self._system.size, len(self._sites), samples)
+        state = state.reshape(self._system.size, len(self._sites), samples) if initial is None else initial
         kept, wanted = [state] * (0 in marks), set(marks)
         for n, ((t, later), (before, after, white)) in enumerate(
             zip(pairwise(self._grid), self._steps(rng, samples)), 1
@@ -157,8 +164,6 @@ class _Stepper:
 
 def _grid(moments: Array, first: float, dt: float) -> tuple[Array, list[int]]:
     """Steps of at most dt that pass through the moments, and where those are."""
-    if not isinstance(dt, Real) or not dt > 0:
-        raise ValueError(f"dt must be a positive number; got {dt!r}")
     if (steps := (moments[-1] - first) / dt) > _MAX_STEPS:
         raise ValueError(f"this would take {steps:.1e} steps, and the limit is {_MAX_STEPS:.0e}; raise dt")
     pieces = [np.linspace(a, b, ceil((b - a) / dt * (1 - 1e-12)) + 1)[1:] for a, b in pairwise([first, *moments])]
@@ -190,7 +195,12 @@ def simulate(
         )[1:]
     )
     moments, sites = np.unique(at), sorted({one.site for one in fields.values()})
-    grid, marks = _grid(moments, _first_time(system, moments[0], sites), dt)
+    if not isinstance(dt, Real) or not dt > 0:
+        raise ValueError(f"dt must be a positive number; got {dt!r}")
+    first = moments[0] - _burn_in(system, sites, moments[0], dt, sampler) if system.stationary else float(system.start)
+    if moments[0] < first:
+        raise ValueError(f"the time {moments[0]:g} is before the start, {system.start}")
+    grid, marks = _grid(moments, first, dt)
     stepper, stand_ins = _Stepper(system, sites, grid, sampler), [sp.Dummy() for _ in fields]
     observe = Doubles().function([*clock, *stand_ins], [expr.xreplace(dict(zip(fields, stand_ins))) for expr in exprs])
     floats = stepper.floats_per_sample + len(marks) * system.size * len(sites) + at.size + 2 * len(exprs) * asked.size
@@ -202,8 +212,8 @@ def simulate(
         sound = (abs(states) < _RUNAWAY).all(axis=(0, 1, 2))
         if runaway == "raise" and not sound.all():
             raise ValueError(
-                f"{(~sound).sum()} of the first {done + len(sound)} trajectories ran away. Lower dt if the equations are stable; "
-                "if they are not, runaway='warn' averages over those that stay"
+                f"{(~sound).sum()} of the first {done + len(sound)} trajectories ran away. Lower dt if the equations "
+                "are stable; if they are not, runaway='warn' averages over those that stay"
             )
         if not sound.any():
             continue

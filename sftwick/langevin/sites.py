@@ -7,7 +7,7 @@ from itertools import product
 import sympy as sp
 
 from ..algebra.theory import Interaction, LinearProblem, Term, Theory, mean, time
-from .dynamics import Dynamics, Piece, mean_at
+from .dynamics import Dynamics, Piece, at_positions, mean_at
 from .system import System
 
 Site = tuple[sp.Expr, ...]
@@ -56,7 +56,10 @@ def _placements(system: System, sites: Sequence[Site], piece: Piece) -> Iterator
     value = piece.value
     for chosen in product(range(len(sites)), repeat=len(piece.arms)):
         names = {x: at for j, site in enumerate(chosen) for x, at in zip(system.positions(j), sites[site])}
-        yield [site * system.size for site in chosen], value.xreplace(names)
+        yield (
+            [site * system.size for site in chosen],
+            at_positions(value, names) if value != piece.coefficient * piece.kernel else value.xreplace(names),
+        )
 
 
 def theory_at(dynamics: Dynamics, sites: Sequence[Site], kinds: Iterable[tuple[sp.Expr, list[Piece]]]) -> Theory:

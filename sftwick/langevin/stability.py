@@ -12,25 +12,33 @@ from ..exact.eigenvalues import MAX_COUPLED, coupling_graph, eigenvalues
 
 
 @lru_cache(maxsize=64)
-def growing_rate(linear: sp.ImmutableMatrix) -> sp.Expr | None:
-    """An eigenvalue that is known not to decay. Symbols are taken to have values that make the rest decay."""
+def growing_rate(linear: sp.ImmutableMatrix) -> str | None:
+    """An eigenvalue that is known not to decay, in words. Symbols get the benefit of the doubt."""
     for members in map(sorted, nx.strongly_connected_components(coupling_graph(linear))):
         block = linear.extract(members, members)
+        rounded = None
         if all(entry.is_number for entry in block):
             matrix = np.array(block.evalf(), dtype=complex)
             rates = np.linalg.eigvals(matrix)
-            rate, rounding = rates[rates.real.argmax()], 1e-7 * np.abs(matrix).max()
-            if rate.real < -rounding:
+            rate, scale = rates[rates.real.argmax()], np.abs(matrix).max()
+            if rate.real < -1e-7 * scale:
                 continue
-            if rate.real > rounding and len(members) > 1:
-                return sp.N(rate if rate.imag else rate.real, 6)
+            rounded = f"{rate if rate.imag else rate.real:.6g}" if rate.real > -1e-13 * scale else None
+        if len(members) > MAX_COUPLED:
+            if rounded is not None:
+                return rounded
+            continue
         try:
             for exact in eigenvalues(block):
                 if sp.re(exact).is_nonnegative:
-                    return exact
+                    return str(exact)
         except NoClosedForm:
-            if block.trace().is_nonnegative or (block.rows <= MAX_COUPLED and block.det() == 0):
-                return sp.S.Zero
+            if rounded is not None:
+                return rounded
+        # Hurwitz: a stable real matrix has a characteristic polynomial with positive coefficients.
+        coefficients = block.charpoly(sp.Dummy()).all_coeffs()
+        if not block.has(sp.I) and any(sp.sympify(c).is_nonpositive for c in coefficients):
+            return f"of {block.tolist()}"
     return None
 
 
@@ -41,6 +49,6 @@ def check_stable(problem: LinearProblem) -> None:
         and (rate := growing_rate(problem.linear)) is not None
     ):
         raise ValueError(
-            f"there is no stationary state: the linear part has the eigenvalue {rate}, which does not decay; "
+            f"there is no stationary state: the linear part has an eigenvalue, {rate}, that does not decay; "
             "give a finite start, or expand about a stable fixed point with model.about"
         )

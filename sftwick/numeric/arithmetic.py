@@ -71,7 +71,7 @@ class Doubles:
 
     def function(self, arguments: Sequence[sp.Symbol], exprs: Sequence[sp.Expr]) -> Callable[..., list[Array]]:
         """The expressions as one function of arrays. A constant may come back as a scalar."""
-        compiled = sp.lambdify(arguments, list(exprs), ["scipy", "numpy"], cse=True, docstring_limit=0)
+        compiled = sp.lambdify(arguments, _checked(exprs), ["scipy", "numpy"], cse=True, docstring_limit=0)
 
         def evaluate(*values: Array) -> list[Array]:
             with np.errstate(all="ignore"):
@@ -94,7 +94,7 @@ class Digits(Doubles):
         return mpmath.workdps(self.digits)
 
     def array(self, values: Any) -> Array:
-        return _elementwise(_to_mpmath, np.asarray(values, dtype=object))
+        return _elementwise(to_mpmath, np.asarray(values, dtype=object))
 
     def gauss(self, count: int) -> tuple[Array, Array]:
         return _precise_gauss(count, self.digits)
@@ -120,7 +120,7 @@ class Digits(Doubles):
         return _elementwise(mpmath.log1p, values)
 
     def function(self, arguments: Sequence[sp.Symbol], exprs: Sequence[sp.Expr]) -> Callable[..., list[Array]]:
-        compiled = sp.lambdify(arguments, tuple(exprs), "mpmath", cse=True, docstring_limit=0)
+        compiled = sp.lambdify(arguments, _checked(exprs), "mpmath", cse=True, docstring_limit=0)
 
         def evaluate(*values: Array) -> list[Array]:
             arrays = np.broadcast_arrays(*(np.asarray(value, dtype=object) for value in values))
@@ -133,14 +133,21 @@ class Digits(Doubles):
 Arithmetic = Doubles
 
 
+def _checked(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
+    done = [expr.replace(lambda node: isinstance(node, sp.Integral), lambda node: node.doit()) for expr in exprs]
+    for node in sp.Tuple(*done).atoms(sp.DiracDelta, sp.KroneckerDelta, sp.Integral):
+        raise ValueError(f"{node} cannot be evaluated on a grid of times; write it as an ordinary function")
+    return done
+
+
 def _elementwise(function: Callable[[Any], Any], values: Array) -> Array:
     with np.errstate(all="ignore"):
         return np.asarray(np.frompyfunc(function, 1, 1)(values), dtype=object)
 
 
-def _to_mpmath(value: Any) -> Any:
-    if isinstance(value, sp.Basic) and value.is_finite:
-        value = value.evalf(mpmath.mp.dps + 5)
+def to_mpmath(value: Any) -> Any:
+    if isinstance(value, sp.Basic):
+        value = float(value) if value in (sp.oo, -sp.oo, sp.nan) else value.evalf(mpmath.mp.dps + 5)
     return mpmath.mpmathify(value.item() if isinstance(value, np.ndarray) else value)
 
 

@@ -13,6 +13,7 @@ from ..algebra.theory import time
 from .accuracy import Estimate
 from .arithmetic import Arithmetic, Array, Doubles, magnitude
 from .evolution import Trajectory
+from .from_theory import break_times
 from .nodes import Numerical, Recipe, exact, parameter
 
 
@@ -24,7 +25,8 @@ def _solution(problem: sp.Tuple, arithmetic: Arithmetic) -> Trajectory:
     def drift(times: Array, state: Array) -> Array:
         return np.stack([slope + 0 * times for slope in slopes(times, *state.T)], axis=-1)
 
-    return Trajectory(drift, arithmetic.array(list(initial)), arithmetic.number(start), arithmetic)
+    breaks = [arithmetic.number(moment) for moment in break_times(drifts)]
+    return Trajectory(drift, arithmetic.array(list(initial)), arithmetic.number(start), breaks, arithmetic)
 
 
 class Background(Numerical):

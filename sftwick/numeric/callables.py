@@ -11,6 +11,10 @@ from .arithmetic import Arithmetic, Array, Digits, magnitude
 _FEW_POINTS = 32
 
 
+class OnlyDoubles(Exception):
+    """The function with this name does not take mpmath numbers, or does not keep their precision."""
+
+
 class UserFunction:
     """Its flat arrays of times give an array of values. Other arguments, such as positions, are passed as they are.
 
@@ -22,8 +26,8 @@ class UserFunction:
     ) -> None:
         self._name, self._shape, self._arithmetic, self._scalar_too = name, shape, arithmetic, scalar_too
         self._function: Callable[..., Any] = function if callable(function) else lambda *_: function
-        self._vectorised, self._coded = not isinstance(arithmetic, Digits), callable(function)
-        self.gave_doubles = False
+        self._precise, self._coded = isinstance(arithmetic, Digits), callable(function)
+        self._vectorised = not self._precise
 
     def _checked(self, values: Any, count: int) -> Array:
         try:
@@ -31,7 +35,8 @@ class UserFunction:
             array = self._arithmetic.array(raw)
         except (TypeError, ValueError) as error:
             raise ValueError(f"{self._name} must give numbers of one shape, {self._shape}: {error}") from None
-        self.gave_doubles |= self._coded and raw.dtype.kind in "fc" and bool(np.ptp(magnitude(raw), axis=0).any())
+        if self._precise and self._coded and raw.dtype.kind in "fc" and np.ptp(magnitude(raw), axis=0).any():
+            raise OnlyDoubles(self._name)
         if self._scalar_too and array.shape == (count,):
             return array[:, None, None]
         if array.shape[1:] != self._shape and not (array.size == count and set(self._shape) <= {1}):
@@ -44,7 +49,12 @@ class UserFunction:
         for times in zip(*(arguments[i][rows].tolist() for i in timed)):
             for i, time in zip(timed, times):
                 point[i] = time
-            values.append(self._function(*point))
+            try:
+                values.append(self._function(*point))
+            except (TypeError, AttributeError) as error:
+                if self._precise:
+                    raise OnlyDoubles(self._name) from error
+                raise TypeError(f"{self._name} failed on its {len(point)} argument(s): {error}") from error
         return self._checked(values, len(values))
 
     def _at_once(self, arguments: list[Any], timed: list[int], count: int) -> Array | None:

@@ -1,10 +1,12 @@
 """Differential equations on panels, by Picard's iteration, at any precision."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from .arithmetic import Arithmetic, Array, magnitude
+from .features import features
 from .panels import Basis, Curve, Panels, basis
 from .tables import Table
 
@@ -52,38 +54,64 @@ class Trajectory:
     """The solution of y' = drift(t, y) to nearly the working precision. It grows as later times are asked for."""
 
     def __init__(
-        self, drift: Callable[[Array, Array], Array], initial: Array, start: Array, arithmetic: Arithmetic
+        self,
+        drift: Callable[[Array, Array], Array],
+        initial: Array,
+        start: Array,
+        breaks: Sequence[Array],
+        arithmetic: Arithmetic,
     ) -> None:
         self._drift, self._state, self._edges = drift, initial, [start]
         self._rule = basis(arithmetic.digits + 3, arithmetic)
+        self._breaks = breaks
         self._pieces: list[Array] = []
         self._curve: Curve | None = None
 
-    def _step(self, width: Array, least: Array) -> bool:
+    def _step(self, width: Array, span: Array, floor: float) -> bool:
         rule, times = self._rule, self._edges[-1] + width * self._rule.nodes
         solved = _picard(rule, width, self._state, lambda state: self._drift(times, state))
         if solved is None:
             return False
         series = np.abs(rule.apply(rule.to_legendre, solved[0], 0))
-        # A jump in the drift is never resolved, but a narrow enough panel makes it harmless.
-        if width > 100 * least and np.any(series[-2:].max(axis=0) > 300 * rule.arithmetic.eps * series.max(axis=0)):
+        # Where the solution rises from nothing, no panel is narrow enough for a relative accuracy.
+        scale = np.maximum(series.max(axis=0), floor if width < span / 256 else 0)
+        if np.any(series[-2:].max(axis=0) > scale * (300 * rule.arithmetic.eps)):
             return False
         self._edges.append(self._edges[-1] + width)
         self._pieces.append(solved[0])
         self._state, self._curve = solved[1], None
         return True
 
+    def _extend(self, end: Array) -> None:
+        arithmetic, now = self._rule.arithmetic, self._edges[-1]
+        span, least = end - now, 4 * arithmetic.eps * max(abs(now), abs(end))
+
+        def force(times: Array) -> Array:
+            return self._drift(times, np.broadcast_to(self._state, (len(times), len(self._state))))
+
+        stops = [now, *sorted(t for t in self._breaks if now < t < end), end]
+        stops = sorted({*stops, *features(force, stops, arithmetic)})
+        floor = (
+            max(magnitude(force(a + (b - a) * self._rule.nodes)).max() * float(b - a) for a, b in pairwise(stops)) / 1e3
+        )
+        for stop in stops[1:]:
+            width = span
+            while stop - self._edges[-1] > least:
+                width = min(width, stop - self._edges[-1])
+                width = width * 3 / 2 if self._step(width, span, floor) else width / 2
+                if width < least / 2 or len(self._pieces) > _MAX_STEPS:
+                    raise ValueError(
+                        f"the noise-free solution blows up, or is too stiff to follow, at t = {float(self._edges[-1]):.6g}"
+                    )
+
     def __call__(self, times: Array) -> Array:
         start, end, arithmetic = self._edges[0], times.max(), self._rule.arithmetic
-        least = 4 * arithmetic.eps * max(abs(start), abs(end))
+        least = 8 * arithmetic.eps * max(abs(start), abs(end))
         if times.min() < start - least:
             raise ValueError(f"the time {float(times.min()):g} is before the start, {float(start):g}")
-        width = max(end - self._edges[-1], (self._edges[-1] - start) / 16) or 1e-3 + 0 * start
-        while self._edges[-1] < end or not self._pieces:
-            width = width * 3 / 2 if self._step(width, least) else width / 2
-            if width < least or len(self._pieces) > _MAX_STEPS:
-                reached = float(self._edges[-1])
-                raise ValueError(f"the noise-free solution blows up, or is too stiff to follow, at t = {reached:.6g}")
+        if self._edges[-1] < end - least or not self._pieces:
+            # A little further than asked, so that a run of rising times does not take a panel each.
+            self._extend(max(end + (end - start) / 256, start + 1e-6 * max(1, abs(start))))
         if self._curve is None:
             self._curve = Curve(Panels(np.array(self._edges), self._rule.size, arithmetic), np.array(self._pieces))
         return self._curve(times)

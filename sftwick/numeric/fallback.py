@@ -40,7 +40,8 @@ def _at_point(evaluator: Evaluator, point: Sequence[Any], rtol: float) -> comple
         # Where rates coincide the formula is 0/0. It is a removable pole if two approaches to it agree.
         with mpmath.workdps(80):
             steps = [
-                [mpmath.mpf(10) ** -n * (i + 1) ** k for i in range(len(point))] for n, k in ((30, 0.5), (40, 1.5))
+                [sign * mpmath.mpf(10) ** -n * (i + 1) ** k for i in range(len(point))]
+                for sign, n, k in ((1, 30, 0.5), (-1, 40, 1.5))
             ]
             near = [[x + (abs(x) or 1) * h for x, h in zip(point, step)] for step in steps]
         value, other = (settled(evaluator, nearby, rtol / 4, 4 * _FIRST_DIGITS) for nearby in near)

@@ -11,7 +11,7 @@ import sympy as sp
 from scipy.sparse.csgraph import shortest_path
 from sympy.core.function import AppliedUndef
 
-from ..algebra.theory import Clock, Interaction, LinearProblem, Probe, Tensor, Theory, mean_component, time
+from ..algebra.theory import Clock, Interaction, LinearProblem, Probe, Theory, mean_component, time
 from ..topology.classify import point_lines
 from ..topology.graph import Diagram
 from .arithmetic import Arithmetic, Array, Doubles, magnitude
@@ -23,7 +23,7 @@ _DENSE_ENTRIES = 1024
 
 
 def _array_function(
-    entries: Tensor, shape: tuple[int, ...], arguments: Sequence[sp.Symbol], arithmetic: Arithmetic
+    entries: dict, shape: tuple[int, ...], arguments: Sequence[sp.Symbol], arithmetic: Arithmetic
 ) -> Callable[..., Array]:
     distinct = list(dict.fromkeys(entries.values()))
     function = arithmetic.function(arguments, distinct)
@@ -33,7 +33,7 @@ def _array_function(
         for expr, result in results.items():
             if not np.isfinite(magnitude(result)).all():
                 raise ValueError(f"{expr} is infinite or NaN at some of the times that are integrated over")
-        array = np.zeros(
+        array: Array = np.zeros(
             np.broadcast_shapes(*map(np.shape, values)) + shape, dtype=np.result_type(float, *results.values())
         )
         for index, expr in entries.items():
@@ -55,7 +55,14 @@ def break_times(exprs: Sequence[sp.Basic]) -> set[sp.Expr]:
     for expr in exprs:
         edges |= {node.args[0] for node in expr.atoms(sp.Heaviside, sp.Abs, sp.sign)}
         edges |= {node.args[0] - node.args[-1] for node in expr.atoms(sp.Min, sp.Max, sp.Rel)}
-    linear = [(e, t) for e in edges for t in e.free_symbols if len(e.free_symbols) == 1 and e.diff(t).is_number]
+    for kink in {kink for edge in edges for kink in edge.atoms(sp.Abs)}:
+        edges |= {edge.xreplace({kink: sign * kink.args[0]}) for edge in edges for sign in (1, -1)}
+    linear = [
+        (e, t)
+        for e in edges
+        for t in e.free_symbols
+        if len(e.free_symbols) == 1 and e.diff(t).is_number and e.diff(t) != 0
+    ]
     return {-edge.subs(t, 0) / edge.diff(t) for edge, t in linear}
 
 
@@ -102,7 +109,9 @@ class _Coupling:
         constant = not any(value.free_symbols for value in tensor.values())
         self._value = self._function(*[arithmetic.array(0)] * self._points) if constant else None
 
-    def __call__(self, tables: Tables, times: Sequence[Array]) -> Array:
+    def __call__(self, tables: Tables | None, times: Sequence[Array]) -> Array:
+        if tables is None:
+            return self._function(*times, *(times[0] * 0 + 1 for _ in self._means))
         means = {point: tables.mean(times[point]) for point in {point for _, point in self._means}}
         return self._function(*times, *(means[point][..., component] for component, point in self._means))
 
@@ -160,7 +169,7 @@ def networks(theory: Theory, probe: Probe, diagrams: Sequence[Diagram], arithmet
     observed = [
         Window(limit(clock.upper), None if clock.lower is None else limit(clock.lower)) for clock in probe.clocks
     ]
-    outer, *inner = (_Coupling(source, size, arithmetic) for source in (probe, *theory.interactions))
+    outer, inner = _Coupling(probe, size, arithmetic), [_Coupling(v, size, arithmetic) for v in theory.interactions]
     found = []
     for diagram in diagrams:
         skeleton, slots = diagram.skeleton, diagram.leg_lines()

@@ -9,7 +9,6 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from ..algebra.names import bound
 from ..algebra.notation import Notation
 from ..algebra.theory import map_expressions
 from ..exact.quotients import sample_points

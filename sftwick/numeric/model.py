@@ -64,14 +64,20 @@ class PropagatorModel:
             raise ValueError("give either C, or the noise as kappa2, sigma2 or both")
 
 
-def _takes_one_argument(function: Any) -> bool:
+def _white(function: Any) -> Any:
+    """sigma2 as a function of (x, t, y), whichever arguments it takes."""
+    if not callable(function):
+        return function
     try:
-        inspect.signature(function).bind(0, 0, 0)
-    except TypeError:
-        return True
+        parameters = inspect.signature(function).parameters.values()
+        required = sum(
+            p.default is p.empty and p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD) for p in parameters
+        )
     except ValueError:
-        pass
-    return False
+        required = 0
+    if required not in (0, 1, 3, 4):
+        raise TypeError(f"sigma2 must take (x, t, y), or t alone; it takes {required} arguments")
+    return {3: function, 4: lambda x, t, y: function(x, t, y, t)}.get(required, lambda x, t, y: function(t))
 
 
 def _check_symmetric(name: str, forward: Array, backward: Array) -> None:
@@ -86,12 +92,14 @@ class PropagatorCache:
         if not isinstance(model, PropagatorModel):
             raise TypeError(f"expected a PropagatorModel; got {model!r}")
         self.model = model
-        self._built: dict[Arithmetic, tuple[Kernels, list[UserFunction]]] = {}
+        self._built: dict[Arithmetic, Kernels] = {}
 
-    def _kernels(self, arithmetic: Arithmetic) -> tuple[Kernels, list[UserFunction]]:
+    def _kernels(self, arithmetic: Arithmetic) -> Kernels:
         if arithmetic not in self._built:
             model, size = self.model, self.model.n_components
-            given = {name: getattr(model, name) for name in ("R_time", "A", "kappa2", "sigma2", "C")}
+            given = {name: getattr(model, name) for name in ("R_time", "A", "kappa2", "C")} | {
+                "sigma2": _white(model.sigma2)
+            }
             user = {
                 n: UserFunction(n, f, (size, size), arithmetic, scalar_too=True)
                 for n, f in given.items()
@@ -100,14 +108,14 @@ class PropagatorCache:
 
             def covariance(name: str) -> Any:
                 def call(x: Site, y: Site, *times: Array) -> Array:
-                    if name == "sigma2" and callable(model.sigma2) and _takes_one_argument(model.sigma2):
-                        return user[name]([times[0]], [0])
                     here, there = as_position(x, arithmetic), as_position(y, arithmetic)
                     return user[name]([here, times[0], there, *times[1:]], [1, 3][: len(times)])
 
                 def checked(x: Site, y: Site, *times: Array) -> Array:
                     values, some = call(x, y, *times), slice(None, None, max(1, len(times[0]) // 3))
                     _check_symmetric(name, values[some], call(y, x, *(t[some] for t in times[::-1])))
+                    if name == "sigma2" and x == y and values.dtype == float and (values.diagonal(0, 1, 2) < 0).any():
+                        raise ValueError("sigma2 has a negative variance")
                     return values
 
                 return checked if name in user else None
@@ -122,11 +130,11 @@ class PropagatorCache:
                 white=covariance("sigma2"),
                 correlation=covariance("C"),
             )
-            self._built[arithmetic] = kernels, list(user.values())
+            self._built[arithmetic] = kernels
         return self._built[arithmetic]
 
     def _line(self, response: bool, times: tuple[float, float], sites: tuple[Site, Site]) -> Array:
-        size, kernels = self.model.n_components, self._kernels(Doubles())[0]
+        size, kernels = self.model.n_components, self._kernels(Doubles())
         windows, edge = tuple(Window(float(t), None) for t in times), Edge(response, (0, 1), sites, (0, 1))
 
         def entry(a: int, b: int) -> Estimate:

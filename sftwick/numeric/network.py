@@ -1,13 +1,13 @@
 """A diagram as a network of tensors in time: the one form that every quadrature rule integrates."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
 from .arithmetic import Array
-from .propagators import Site, Tables
+from .propagators import Site
 
 Label = Hashable
 
@@ -35,10 +35,13 @@ class Edge(NamedTuple):
 
 
 class Factor(NamedTuple):
-    """A constant array; or a function of the tables and the nodes' times, with these axes after theirs."""
+    """A constant array; or a function of the tables and the nodes' times, with these axes after theirs.
+
+    Called without tables, it may give anything that has the same features in time.
+    """
 
     labels: tuple[Label, ...]
-    value: Array | Callable[[Tables, Sequence[Array]], Array]
+    value: Array
     nodes: tuple[int, ...] = ()
     shape: tuple[int, ...] = ()
 

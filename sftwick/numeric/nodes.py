@@ -28,7 +28,7 @@ _COMPILED: dict[int, tuple[type["Numerical"], "Recipe"]] = {}
 
 
 class Recipe(sp.Atom):
-    """What a node computes, closed to SymPy's rewriting. Its parameters are numbered, and the node holds their values."""
+    """What a node computes, closed to SymPy's rewriting. The node holds the values of its numbered parameters."""
 
     __slots__ = ("orders", "tree")
 
@@ -114,7 +114,7 @@ class Numerical(sp.Expr):
         row: list[Any] = []
         best, step = Estimate(mpmath.nan, inf), (abs(values[i]) or sp.S.One) / 8
         for _ in range(max(_DIFFERENCE_STEPS, arithmetic.digits // 3)):
-            shifted = ([v + sign * step * (j == i) for j, v in enumerate(values)] for sign in (1, -1))
+            shifted = ([v + sign * step if j == i else v for j, v in enumerate(values)] for sign in (1, -1))
             up, down = (
                 cls.estimate(lower, point, arithmetic, max(rtol / 1000, 1000 * arithmetic.eps), n_jobs)
                 for point in shifted
@@ -155,9 +155,7 @@ class Numerical(sp.Expr):
         recipe, *values = self.args
         if not isinstance(old, FunctionClass) or not recipe.tree.has(old):
             return None
-        extra = sorted(
-            getattr(new, "free_symbols", set()) if isinstance(new, sp.Lambda) else (), key=sp.default_sort_key
-        )
+        extra = sorted(new.free_symbols if isinstance(new, sp.Lambda) else (), key=sp.default_sort_key)
         new = new.xreplace({symbol: parameter(i) for i, symbol in enumerate(extra, len(values))}) if extra else new
         changed = Recipe(recipe.tree.replace(old, new), [*recipe.orders, *[0] * len(extra)])
         return self.func(changed, *(value._subs(old, new) for value in values), *extra)
@@ -196,13 +194,13 @@ class Numerical(sp.Expr):
 
 
 @lru_cache(maxsize=256)
-def _attempts(kind: type[Numerical], recipe: Recipe, values: tuple[sp.Expr, ...]) -> list[tuple[Any, Estimate]]:
+def _attempts(kind: str, recipe: Recipe, values: tuple[sp.Expr, ...]) -> list[tuple[Any, Estimate]]:
     return []
 
 
 def _precisely(kind: type[Numerical], recipe: Recipe, values: Sequence[sp.Expr], rtol: Any) -> Estimate:
     """In doubles if they will do, else in mpmath. What fell short once is not tried again for yet more digits."""
-    attempts = _attempts(kind, recipe, tuple(values))
+    attempts = _attempts(kind.__name__, recipe, tuple(values))
     for asked in max(float(rtol), _BEST_IN_DOUBLES), rtol:
         best = min((result for _, result in attempts), key=lambda result: result.error, default=Estimate(0, inf))
         stuck = any(asked <= old and result.error > _NEAR_MISS * old * abs(result.value) for old, result in attempts)

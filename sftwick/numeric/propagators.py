@@ -45,24 +45,30 @@ class Kernels:
     latest: "Tables" = field(init=False, repr=False)
     _tables: dict[tuple, "Tables"] = field(default_factory=dict, repr=False)
 
-    def tables(self, first: Array, last: Array, panels: int, degree: int) -> "Tables":
-        """Nothing is ever extrapolated: another span of time gets other tables. Those of the latest are kept."""
-        key = (first, last, panels, degree)
+    def tables(self, cuts: tuple[Array, ...], panels: int, degree: int) -> "Tables":
+        """From the first cut to the last, with an edge at each. Another span gets other tables, so nothing is
+        ever extrapolated; those of the latest span are kept."""
+        key = (cuts, panels, degree)
         if key not in self._tables:
-            self._tables = {old: kept for old, kept in list(self._tables.items())[-2:] if old[:2] == key[:2]}
-            cuts = [first, *sorted(t for t in self.breaks if first < t < last), last]
-            counts = [ceil(panels * (b - a) / (last - first)) for a, b in pairwise(cuts)]
+            self._tables = {old: kept for old, kept in list(self._tables.items())[-2:] if old[0] == cuts}
+            counts = [ceil(panels * (b - a) / (cuts[-1] - cuts[0])) for a, b in pairwise(cuts)]
             edges = [a + (b - a) * i / n for (a, b), n in zip(pairwise(cuts), counts) for i in range(n)]
-            self._tables[key] = Tables(self, Panels(self.arithmetic.array([*edges, last]), degree, self.arithmetic))
+            self._tables[key] = Tables(self, Panels(self.arithmetic.array([*edges, cuts[-1]]), degree, self.arithmetic))
         self.latest = self._tables[key]
         return self.latest
+
+    def profiles(self, sites: Sequence[Site]) -> list[OneTime]:
+        """What is given, as functions of one time."""
+        found = [function for function in (self.linear, self.source) if function]
+        found += [partial(self.white, x, x) for x in sites if self.white]
+        return found + [partial(_at_equal_times, self.noise, x) for x in sites if self.noise]
 
     def shortest_scale(self, first: Array, last: Array, sites: Sequence[Site]) -> float:
         """The least time over which R or the noise changes by much."""
         span, scales = last - first, [inf]
         gaps = self.arithmetic.array(0.99 * 2.0 ** np.arange(-40, 0.1, 0.5))
-        pairs = [partial(f, x, x) for f in (self.noise, self.correlation) if f for x in sites]
-        for function in [*filter(None, [self.response]), *pairs]:
+        pairs: list[TwoTimes] = [partial(f, x, x) for f in (self.noise, self.correlation) if f for x in sites]
+        for function in [self.response, *pairs] if self.response else pairs:
             for reach in span, span / 3:
                 values = function(gaps * 0 + first + reach, first + reach - gaps * reach)
                 changed = magnitude(values - values[0]).max(axis=(1, 2)) > 0.6 * magnitude(values).max()
@@ -81,6 +87,10 @@ class Kernels:
         while counts[-1] < most and len(counts) < _MAX_LEVELS:
             counts.append(min(most, ceil(counts[-1] * _GROWTH)))
         return counts, needed < 10 * most
+
+
+def _at_equal_times(noise: Callable[..., Array], site: Site, times: Array) -> Array:
+    return noise(site, site, times, times)
 
 
 class PanelsTooWide(Exception):

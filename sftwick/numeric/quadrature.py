@@ -11,9 +11,10 @@ import numpy as np
 from ..jobs import in_batches
 from .accuracy import Estimate, refine
 from .arithmetic import Array, Doubles
+from .features import features
 from .integrand import Program, compile_networks, line_table, table_keys
-from .network import Network
-from .propagators import Kernels, PanelsTooWide, Tables
+from .network import Factor, Network
+from .propagators import Kernels, OneTime, PanelsTooWide, Tables
 from .rules import SCRAMBLINGS, Chunk, gauss, gauss_nodes, onto_sector, sobol
 
 GAUSS_DIMENSIONS = 5
@@ -23,7 +24,7 @@ _CHUNK_ENTRIES = 2**17
 _MAX_WORK = 6e10
 """Points times instructions, in doubles, for one level of a rule: about a minute."""
 _MAX_AXIS_NODES = 1500
-_ROUNDING = 50
+_ROUNDING = 600
 _STANDARD_ERRORS = 4
 _MAX_HORIZONS = 6
 
@@ -47,14 +48,31 @@ def _run(tables: Tables, times: Sequence[Array], scale: Array, jobs: Iterable[tu
     return found
 
 
+def _profiles(networks: Sequence[Network]) -> list[OneTime]:
+    """The couplings that depend on time, each with all its points at one time."""
+
+    def profile(factor: Factor) -> OneTime:
+        return lambda t: np.broadcast_to(factor.value(None, [t] * len(factor.nodes)), (len(t), *factor.shape))
+
+    varying = {factor.value: factor for network in networks for factor in network.factors if factor.nodes}
+    return list(map(profile, varying.values()))
+
+
 class _Span:
     """The integral from one finite first time."""
 
     def __init__(self, networks: Sequence[Network], kernels: Kernels, times: Sequence[Array], options: Options) -> None:
         self._networks, self._kernels, self._options = networks, kernels, options
-        self._times = sorted({*times, *(t for t in kernels.breaks if times[0] < t < times[-1])})
         self._keys = table_keys(networks)
         sites = list(dict.fromkeys(site for key in self._keys for site in key or ()))
+        self._times = sorted({*times, *(t for t in kernels.breaks if times[0] < t < times[-1])})
+        for function in (*kernels.profiles(sites), *_profiles(networks)):
+            self._times = sorted({*self._times, *features(function, self._times, kernels.arithmetic)})
+        self._edges = (
+            times[0],
+            *sorted({*self._times[1:-1]} - {*times} | {*kernels.breaks} & {*self._times[1:-1]}),
+            times[-1],
+        )
         self._shortest = kernels.shortest_scale(times[0], times[-1], sites)
         self._digits = min(ceil(-_log10(options.rtol)), kernels.arithmetic.digits)
         self._compiled: tuple[list, list[Program]] | None = None
@@ -67,10 +85,11 @@ class _Span:
         degree = max(12, min(self._digits + 6, 16), round(0.7 * self._digits))
         counts, resolved = self._kernels.panel_counts(float(last - first), self._shortest, degree)
 
+        # A short piece between two cuts keeps its one panel, so there the degree rises too.
         def usable() -> Iterator[Tables]:
-            for panels in counts:
+            for level, panels in enumerate(counts):
                 try:
-                    tables = self._kernels.tables(first, last, panels, degree)
+                    tables = self._kernels.tables(self._edges, panels, degree + min(level, 12) * (len(self._edges) > 2))
                     _ = tables.response
                     yield tables
                 except PanelsTooWide:
@@ -82,8 +101,8 @@ class _Span:
         return usable(), resolved
 
     def _programs(self, tables: Tables) -> list[Program]:
-        matrices = [line_table(tables, key).matrix for key in self._keys]
-        if self._compiled is None or not all(map(np.array_equal, matrices, self._compiled[0])):
+        matrices: list = [line_table(tables, key).matrix for key in self._keys]
+        if self._compiled is None or not all(np.array_equal(*pair) for pair in zip(matrices, self._compiled[0])):
             self._compiled = matrices, compile_networks(self._networks, self._times, tables)
         return self._compiled[1]
 
@@ -140,7 +159,7 @@ class _Span:
 
     def integrate(self) -> Estimate:
         """Refine the tables under a cheap rule, which weighs their errors as the integral does; then the rule."""
-        (levels, resolved), rtol, last = self.levels(), self._options.rtol, []
+        (levels, resolved), rtol, last = self.levels(), self._options.rtol, list[Tables]()
 
         def cheaply() -> Iterator[Estimate]:
             for tables in levels:

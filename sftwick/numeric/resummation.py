@@ -10,45 +10,49 @@ import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
 from ..algebra.monomials import NotPolynomial, monomials
-from ..algebra.names import as_count, as_expression
+from ..algebra.names import as_count, as_expression, check_distinct_names
 from .accuracy import AccuracyWarning, Estimate, refine
 from .arithmetic import Arithmetic, Digits
 from .nodes import Numerical, Recipe
 
 _X = sp.Dummy("x")
 _DIGITS = 60
-"""Irrational coefficients are rounded to this many digits, since the equations for an approximant are ill-conditioned."""
+"""Irrational coefficients keep this many digits, since the equations for an approximant are ill-conditioned."""
 
 
 def _series(expr: Any, symbol: sp.Symbol) -> tuple[list[sp.Expr], int, int]:
     """The coefficients c, and the powers that make the series symbol**first * sum(c[k] * symbol**(stride*k))."""
     if not isinstance(symbol, sp.Symbol):
         raise TypeError(f"the variable of the series must be a Symbol; got {symbol!r}")
+    series = as_expression(expr, "the series")
+    check_distinct_names([series, symbol])
     try:
-        terms = monomials(as_expression(expr, "the series").removeO(), [symbol])
+        terms = monomials(series.removeO(), [symbol])
     except NotPolynomial as error:
         raise ValueError(f"the series must be a polynomial in {symbol}, and {error.args[0]} is not") from None
     found = {len(factors): c for factors, c in terms.items()} or {0: sp.S.Zero}
-    first = min(found)
+    first, end = min(found), max(max(found) + 1, series.getn() or 0)
     stride = gcd(*(n - first for n in found)) or 1
-    return [found.get(n, sp.S.Zero) for n in range(first, max(found) + 1, stride)], first, stride
+    return [found.get(n, sp.S.Zero) for n in range(first, end, stride)], first, stride
 
 
-def _approximant(coefficients: Sequence[sp.Expr], m: int, n: int) -> tuple[list[sp.Expr], list[sp.Expr]]:
-    """Numerator and denominator, of degrees at most m and n, that match the series as far as any do."""
-    names = {c: c if c.is_Rational else sp.Dummy() for c in coefficients}
-    c = [names[value] for value in coefficients]
-    denominator = [sp.S.One]
-    if n:
-        rows = sp.Matrix(n, n + 1, lambda i, j: c[m + 1 + i - j] if m + 1 + i >= j else 0)
-        # Where the table is degenerate, the first null vector is the one of lowest degree.
-        denominator = list(DomainMatrix.from_Matrix(rows).nullspace().to_Matrix().row(0))
-    numerator = [sp.expand(sum(q * c[k - j] for j, q in enumerate(denominator[: k + 1]))) for k in range(m + 1)]
-    shift = next(j for j, q in enumerate(denominator) if q != 0)
+def _approximant(coefficients: Sequence[sp.Expr], m: int, n: int) -> tuple[list[sp.Expr], list[sp.Expr]] | None:
+    """Numerator and denominator, of degrees at most m and n, that match the series through m + n, if any do."""
+    names = {c: c if c.is_rational_function() and not c.has(sp.Function) else sp.Dummy() for c in coefficients}
+    row = DomainMatrix.from_Matrix(sp.Matrix([[names[value] for value in coefficients]])).to_field()
+    field, (c,) = row.domain, row.to_list()
+    # Where the table is degenerate, the solution whose free unknowns are zero is the one of lowest degree.
+    rows = [[c[m + 1 + i - j] if m + 1 + i >= j else field.zero for j in (*range(1, n + 1), 0)] for i in range(n)]
+    reduced, pivots = DomainMatrix(rows, (n, n + 1), field).rref()
+    if n in pivots:
+        return None
+    solved = {j: -line[n] for j, line in zip(pivots, reduced.to_list())}
+    denominator = [field.one, *(solved.get(j, field.zero) for j in range(n))]
+    numerator = [sum((q * c[k - j] for j, q in enumerate(denominator[: k + 1])), field.zero) for k in range(m + 1)]
     back = {name: value for value, name in names.items()}
-    top, bottom = (
-        [sp.cancel(x / denominator[shift]).xreplace(back) for x in side[shift:]] for side in (numerator, denominator)
-    )
+    top, bottom = ([field.to_sympy(x).xreplace(back) for x in side] for side in (numerator, denominator))
+    if sp.Tuple(*top, *bottom).has(sp.nan, sp.zoo):
+        return _approximant(coefficients, m, n - 1)
     return top, bottom
 
 
@@ -79,6 +83,8 @@ def pade(expr: sp.Expr, g: sp.Symbol, m: int, n: int) -> sp.Expr:
     sides = _approximant(
         list(map(_rational, coefficients)) if rounded else coefficients, (m - first) // stride, n // stride
     )
+    if sides is None:
+        raise ValueError(f"this series has no [{m}/{n}] approximant; choose other degrees")
     digits = 15 if sp.Tuple(*coefficients).has(sp.Float) else _DIGITS // 2
     top, bottom = (
         sp.Add(*((c.evalf(digits) if rounded else c) * g ** (stride * k) for k, c in enumerate(side))) for side in sides
@@ -89,7 +95,9 @@ def pade(expr: sp.Expr, g: sp.Symbol, m: int, n: int) -> sp.Expr:
 def _transform(coefficients: Sequence[sp.Expr], m: int) -> tuple[sp.Poly, sp.Poly]:
     """The Pade approximant of the Borel transform, in lowest terms."""
     series = [c / sp.factorial(k) for k, c in enumerate(coefficients)]
-    top, bottom = (sp.Poly(side[::-1] or [0], _X) for side in _approximant(series, m, len(series) - 1 - m))
+    # Where the table has a gap, the next higher numerator serves; the series itself always does.
+    sides = next(filter(None, (_approximant(series, own, len(series) - 1 - own) for own in range(m, len(series)))))
+    top, bottom = (sp.Poly(side[::-1], _X) for side in sides)
     return top.cancel(bottom, include=True)
 
 
@@ -157,7 +165,8 @@ class BorelSum(Numerical):
 
     def _formula(self, printer: Any) -> str:
         w, *coefficients = self.args[1:]
-        return rf"\mathcal{{B}}_{{[{self._label()}]}} \left({printer._print(sp.Add(*(c * w**k for k, c in enumerate(coefficients))))}\right)"
+        series = printer._print(sp.Add(*(c * w**k for k, c in enumerate(coefficients))))
+        return rf"\mathcal{{B}}_{{[{self._label()}]}} \left({series}\right)"
 
 
 def borel(expr: sp.Expr, g: sp.Symbol, *, m: int | None = None) -> sp.Expr:

@@ -7,7 +7,7 @@ count * eps * size. Sizes add and multiply as the values do, so the bound costs 
 from collections.abc import Callable, Sequence
 from functools import cache, reduce
 from math import inf
-from operator import is_, mul
+from operator import is_, mul, or_
 from typing import Any, NamedTuple
 
 import mpmath
@@ -18,6 +18,21 @@ _UNDERFLOW = 1e-290
 """Added to the size of what may have underflowed."""
 _LOST = 1e-3
 """Beyond this relative error in an argument, a first-order bound means nothing."""
+_ELEMENTARY: tuple[type, ...] = (
+    sp.sin,
+    sp.cos,
+    sp.sinh,
+    sp.cosh,
+    sp.tanh,
+    sp.atan,
+    sp.erf,
+    sp.log,
+    sp.re,
+    sp.im,
+    sp.conjugate,
+)
+_ELEMENTARY += (sp.Heaviside, sp.sign, sp.Min, sp.Max, sp.floor, sp.ceiling)
+_REAL_ON_THE_AXIS = (sp.tan, sp.erfc, sp.besselj, sp.gamma, sp.sech, sp.sinc)
 
 
 class Bounded(NamedTuple):
@@ -36,7 +51,7 @@ class OnArrays:
 
     def constant(self, number: Any) -> Any:
         value = complex(number)
-        return np.float64(value.real) if not value.imag else np.complex128(value)
+        return np.float64(value.real) if not value.imag or number is sp.nan else np.complex128(value)
 
     def function(self, arguments: tuple[sp.Symbol, ...], expr: sp.Basic) -> Callable[..., Any]:
         return _compiled(arguments, expr, "numpy")
@@ -70,7 +85,7 @@ def _compiled(arguments: tuple[sp.Symbol, ...], expr: sp.Basic, module: str) -> 
             raise ValueError(f"cannot evaluate {expr.func.__name__} numerically: {result}")
         return mpmath.mpmathify(result)
 
-    known = isinstance(expr, sp.Function | sp.Min | sp.Max | sp.logic.boolalg.Boolean)
+    known = isinstance(expr, sp.Function | sp.Min | sp.Max | sp.logic.boolalg.Boolean) or expr.is_polynomial(*arguments)
     if known:
         try:
             function = sp.lambdify(
@@ -153,7 +168,9 @@ class Evaluator:
             else:
                 try:
                     found[n] = _RULES[kind](backend, detail, *(found[i] for i in inputs))
-                except ZeroDivisionError:
+                except (ZeroDivisionError, ValueError) as error:
+                    if isinstance(error, ValueError) and "pole" not in str(error):
+                        raise
                     found[n] = Bounded(mpmath.nan, mpmath.inf, 1)
                 for i in inputs:
                     if self._last_use[i] == n:
@@ -228,18 +245,28 @@ def _function(backend: Any, detail: tuple, *arguments: Bounded) -> Bounded:
         if x.count:
             moved = function(*values[:i], x.value + nudge * x.size, *values[i + 1 :])
             size = size + abs(moved - value) * (x.count / nudge)
+    if isinstance(backend, OnArrays) and not isinstance(detail[1], _ELEMENTARY):
+        # SciPy flushes small values to zero unseen, and gives only real values on the negative axis.
+        negative = any(np.any(np.real(x) < 0) for x in values) and not isinstance(detail[1], _REAL_ON_THE_AXIS)
+        suspect = (abs(value) < _UNDERFLOW) | (negative and reduce(or_, (np.real(x) < 0 for x in values)))
+        size = np.where(suspect, inf, size)
     return Bounded(value, size, 4)
 
 
 def _condition(backend: Any, detail: tuple, *arguments: Bounded) -> Bounded:
-    return Bounded(backend.function(*detail)(*(x.value for x in arguments)), 0, 0)
+    """Its size is infinite where rounding may have decided it."""
+    holds, size = backend.function(*detail)(*(x.value for x in arguments)), 0
+    if isinstance(backend, OnArrays) and isinstance(detail[1], sp.Rel) and any(x.count for x in arguments):
+        gap = backend.function(detail[0], detail[1].lhs - detail[1].rhs)(*(x.value for x in arguments))
+        size = np.where(abs(gap) <= sum(x.size * x.count for x in arguments) * backend.eps, inf, 0)
+    return Bounded(holds, size, 0)
 
 
 def _choose(backend: Any, _: None, *parts: Bounded) -> Bounded:
     value, error = backend.constant(sp.nan), 0
     for branch, condition in zip(parts[-2::-2], parts[::-2]):
         value = backend.where(condition.value, branch.value, value)
-        error = backend.where(condition.value, branch.size * max(branch.count, 1), error)
+        error = backend.where(condition.value, branch.size * max(branch.count, 1), error) + condition.size
     return Bounded(value, error, 1)
 
 

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.random_models import FEATURES, LINEAR_PARTS, RandomModel
+from tests.symbols import Q, g, numbers, s, t
+
+TIMES = [Q(1), Q(3, 2), Q(9, 4)]
+
+
+@st.composite
+def models(draw, linear, most=3):
+    features = draw(st.sets(st.sampled_from(FEATURES), min_size=1, max_size=most))
+    start = draw(st.sampled_from([Q(3, 4), 0] + [-sp.oo] * (linear not in ("zero", "unstable"))))
+    heavy = features & {"space", "cosine", "forcing"} or linear == "cubic"
+    order = 1 if heavy else 2
+    return RandomModel(draw(st.integers(0, 10**6)), linear, features, start, order), order
+
+
+def agree(expr, order, expected, at=()):
+    got = numbers(expr, order, at)
+    np.testing.assert_allclose(got, expected, rtol=2e-8, atol=1e-10 * np.abs(expected).max() + 1e-13)
+
+
+@pytest.mark.parametrize("linear", LINEAR_PARTS)
+@settings(max_examples=5)
+@given(data=st.data())
+def test_moments(linear, data):
+    case, order = data.draw(models(linear))
+    fields, events = zip(*case.draw(case.random.choice([1, 2, 2, 3]), TIMES[: case.random.choice([1, 2])]))
+    result = case.model.moment(sp.prod(fields), order, method=case.random.choice(["auto", "diagrams"]))
+    assert linear == "cubic" or not result.has(sp.I)
+    agree(result, order, case.expected(events))
+
+
+@pytest.mark.parametrize("linear", LINEAR_PARTS)
+@settings(max_examples=2)
+@given(data=st.data())
+def test_responses_and_covariances_at_symbolic_times(linear, data):
+    case, order = data.draw(models(linear, most=2))
+    site, last = case.sites[0], case.size - 1
+    response = case.model.response(case.field(0, site, t), case.field(0 if case.second_order else last, site, s), order)
+    covariance = case.model.cumulant([case.field(0, site, t), case.field(last, site, s)], order)
+    for first, second in (TIMES[1], TIMES[0]), (TIMES[0], TIMES[1]), (TIMES[0], TIMES[0]):
+        seen, other = (first, case.variables[0][0]), (second, case.variables[0][last])
+        agree(response, order, case.expected([seen, (second, case.names.index(other[1]))]), {t: first, s: second})
+        means = np.convolve(case.expected([seen]), case.expected([other]))[: order + 1]
+        agree(covariance, order, case.expected([seen, other]) - means, {t: first, s: second})
+
+
+@pytest.mark.parametrize("linear", ["diagonal", "defective", "complex", "unstable"])
+@settings(max_examples=3)
+@given(data=st.data())
+def test_quadrature(linear, data):
+    case, order = data.draw(models(linear, most=2))
+    fields, events = zip(*case.draw(2, TIMES[:2]))
+    agree(case.model.moment(sp.prod(fields), 1, method="numeric"), 1, case.expected(events)[:2])
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_the_exact_routes_agree_exactly(feature):
+    case = RandomModel(5, "triangular", {feature}, Q(3, 4), 0)
+    observable = case.field(0, case.sites[0], t) * case.field(1, case.sites[-1], t)
+    summed = case.model.moment(observable, 2, method="summed")
+    assert summed.has(g)
+    assert sp.expand(summed - case.model.moment(observable, 2, method="diagrams")) == 0
+    table = case.model.expand(observable, 1)
+    assert sp.expand(table.value() - case.model.moment(observable, 1)) == 0
+    assert sp.expand(sum(term.value for term in table.diagram_terms(1)) - table.value(1)) == 0
+    assert table.total.free_symbols <= {t, g}

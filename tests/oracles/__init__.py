@@ -1,0 +1,1 @@
+"""Independent routes to the package's results. Nothing here imports it."""
