@@ -40,7 +40,7 @@ class Leg(NamedTuple):
 def differentiated(function: Callable[..., sp.Expr], *legs: Leg) -> sp.Expr:
     """``function(*operators)``, with each leg's derivative acting on that leg alone."""
     everything = [c for leg in legs for c in (*coordinates(leg.operator.point), *leg.operator.args[:-1])]
-    operators, orders, values = [], [], {}
+    operators, orders, values = [], [], dict[sp.Symbol, sp.Expr]()
     for leg in legs:
         point = list(coordinates(leg.operator.point))
         for i, order in enumerate(leg.derivative):
@@ -107,7 +107,7 @@ def _bind(polynomial: Polynomial, limit: Limit) -> Iterator[tuple[Monomial, sp.E
     variable = limit[0]
     for monomial, coefficient in polynomial.items():
         constant, weight = sp.factor_terms(coefficient).as_independent(variable, as_Add=False)
-        factors, limits, outside = [weight], [], []
+        factors, limits, outside = [weight], list[Limit](), []
         for item, power in monomial:
             if variable not in item.expr.free_symbols:
                 outside.append((item, power))

@@ -103,7 +103,7 @@ class R(Propagator):
 
 @cache
 def _of_species(letter: str, fields: Species) -> type[Propagator]:
-    base = C if letter == "C" else R
+    base: Any = C if letter == "C" else R
     if all(field.name == ("phi" if field.kind == "physical" else "psi") for field in fields):
         return base
     return type(base)(f"{letter}[{fields[0].name}, {fields[1].name}]", (base,), {"species": fields})

@@ -45,7 +45,7 @@ class Ring:
         self._half = 1 << (self._block - 1)
         self._mask = (1 << self._block) - 1
         self._bias = sum(self._half << (self._block * b) for b in range(n_times))
-        self._units = [domain.convert(d / step) for d, step in self._steps.items()]
+        self._units: list[Number] = [domain.convert(d / step) for d, step in self._steps.items()]
         self._rates: dict[int, Number] = {}
         self._antiderivatives: dict[int, list[tuple[int, Number]]] = {}
         self._vanishing: set[int] = set()

@@ -55,7 +55,8 @@ def propagator(first: Leg, second: Leg) -> sp.Expr:
 
     def line(a: Any, b: Any) -> sp.Expr:
         indices = [] if a.index is None and b.index is None else [a.index or 0, b.index or 0]
-        return (R if second.response else C)[a.field, b.field](*indices, a.point, b.point)
+        kind: Any = R if second.response else C
+        return kind[a.field, b.field](*indices, a.point, b.point)
 
     return differentiated(line, first, second)
 
@@ -134,7 +135,7 @@ def _labellings(diagram: Diagram) -> Iterator[Diagram]:
     """The different graphs that a diagram is when its vertices are told apart. They share its pairings."""
     old = diagram.skeleton
     by_kind = [[v for v in old.vertices if v.kind == kind] for kind in sorted({v.kind for v in old.vertices})]
-    found = {}
+    found: dict[tuple[Skeleton, tuple[int, ...]], None] = {}
     for orders in product(*map(permutations, by_kind)):
         vertices = [vertex for order in orders for vertex in order]
         points = [*range(old.n_external), *(p for vertex in vertices for p in vertex.points)]

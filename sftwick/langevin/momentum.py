@@ -165,7 +165,7 @@ class _Space:
         places = [spot.clock.group if k else spot.sites[0] if spot.sites else self.modes.zero for spot in spots]
         routing = route(diagram, places)
         count = routing.lines.shape[1] - bool(k)
-        basis = [*[k] * bool(k), *(loop_momentum(n, dimension) for n in range(count))]
+        basis = [*([k] if k else []), *(loop_momentum(n, dimension) for n in range(count))]
         momenta = [
             tuple(sp.Add(*(n * p[axis] for n, p in zip(row, basis))) for axis in range(dimension))
             for row in routing.lines.tolist()
@@ -177,7 +177,7 @@ class _Space:
             tuple(
                 sp.Add(*(int(total[n]) * site[axis] for site, total in routing.places.items()))
                 for axis in range(dimension)
-            )  # type: ignore[index]
+            )
             for n in range(0 if k else count)
         ] or [self.modes.zero] * count
         lines = np.roll(routing.lines, -1, axis=1) if k else np.pad(routing.lines, ((0, 0), (0, 1)))
@@ -208,8 +208,8 @@ class _Space:
         return constant * LoopIntegral.over(_symmetrised(loops))
 
     def total(self, contributions: Iterable[_Contribution]) -> sp.Expr:
-        """Diagrams whose largest integrals have the same lines go under one sign, where their divergences may cancel."""
-        terms, groups = [], defaultdict(list)
+        """Diagrams whose largest integrals have the same lines go under one sign, where divergences may cancel."""
+        terms, groups = [], defaultdict[tuple, list[Any]](list)
         couplings = sp.Tuple(*(strength for strength, _ in self.kinds)).free_symbols
         for constant, blocks, origin in contributions:
             inside, outside = constant.as_independent(*couplings, as_Add=False) if couplings else (constant, sp.S.One)

@@ -31,7 +31,8 @@ def _point(system: System, slot: int) -> tuple[sp.Symbol, ...]:
 
 
 def _cumulant(system: System, part: Cumulant, initial: bool) -> tuple[sp.Expr, sp.Expr]:
-    points, names, deltas = [_point(system, j) for j in range(len(part.members))], {}, []
+    points, deltas = [_point(system, j) for j in range(len(part.members))], []
+    names: dict[sp.Symbol, sp.Symbol] = {}
     for j, (point, instant) in enumerate(zip(points, part.instants)):
         first = points[part.instants.index(instant)][-1]
         names |= {time(instant): first, **dict(zip(system.positions(j), point))}
@@ -77,9 +78,8 @@ def _setting(system: System) -> str:
 
 
 def as_text(system: System) -> str:
-    lines = [
-        f"Langevin model ({_setting(system)}{'' if system.stationary else f' {system.coordinates[-1]} = {system.start}'})"
-    ]
+    start = "" if system.stationary else f" {system.coordinates[-1]} = {system.start}"
+    lines = [f"Langevin model ({_setting(system)}{start})"]
     lines += [f"{equation.lhs} = {equation.rhs}" for equation in equations(system)]
     lines += [f"<<{key}>> = {value}" for key, value in _cumulants(system)]
     lines += [f"{role}: {', '.join(map(str, items)) or 'none'}" for role, items in _roles(system)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import combinations, permutations, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -18,10 +18,8 @@ _SEARCHED_LOOPS = 2
 class Routing(NamedTuple):
     lines: np.ndarray
     """Each line's momentum into its first end, as multiples of the basis."""
-    places: dict[Hashable, np.ndarray]
-    """The total momentum of the legs at each external place."""
-    fixed: int
-    """How many of the basis, at its beginning, are such totals."""
+    places: dict[Any, np.ndarray]
+    """The total momentum of the legs at each external place. The basis begins with the independent ones."""
 
 
 def up_to_sign(rows: np.ndarray) -> tuple[Form, ...]:
@@ -62,11 +60,11 @@ def route(diagram: Diagram, places: Sequence[Hashable]) -> Routing:
         if total.any() and np.linalg.matrix_rank(np.vstack([head, total])) > len(head):
             head = np.vstack([head, total])
     if not cycles:
-        return Routing(lines, totals, 0)
+        return Routing(lines, totals)
 
     def plainness(change: np.ndarray) -> tuple:
         forms = up_to_sign(lines @ change)
         return np.count_nonzero(forms), forms
 
     best = min(bases(lines, head), key=plainness)
-    return Routing(lines @ best, {place: total @ best for place, total in totals.items()}, len(head))
+    return Routing(lines @ best, {place: total @ best for place, total in totals.items()})

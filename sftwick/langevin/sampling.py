@@ -74,7 +74,8 @@ class GaussianNoise:
         for part in system.cumulants:
             if len(part.members) > 2:
                 raise ValueError(
-                    f"{system.noises[part.members[0]]} is not Gaussian, and cannot be sampled from its cumulants; pass a sampler"
+                    f"{system.noises[part.members[0]]} is not Gaussian, and cannot be sampled from its cumulants; "
+                    "pass a sampler"
                 )
         self._grid, self._steps, self._size = grid, np.diff(grid), len(system.noises) * len(sites)
         mean, white, coloured = (
@@ -90,8 +91,8 @@ class GaussianNoise:
         if self._rates is None:
             if len(grid) * self._size > MAX_GRID:
                 raise ValueError(
-                    f"this kernel is sampled from its whole covariance, of side {len(grid) * self._size:,}, and the limit is "
-                    f"{MAX_GRID:,}; raise dt, ask for fewer positions, or pass a sampler"
+                    f"this kernel is sampled from its whole covariance, of side {len(grid) * self._size:,}, and the "
+                    f"limit is {MAX_GRID:,}; raise dt, ask for fewer positions, or pass a sampler"
                 )
             blocks = self._values(coloured, grid[:, None], grid[None, :])
             self._whole = square_root(blocks.transpose(0, 2, 1, 3).reshape(len(grid) * self._size, -1))

@@ -100,9 +100,8 @@ class Trajectory:
                 width = min(width, stop - self._edges[-1])
                 width = width * 3 / 2 if self._step(width, span, floor) else width / 2
                 if width < least / 2 or len(self._pieces) > _MAX_STEPS:
-                    raise ValueError(
-                        f"the noise-free solution blows up, or is too stiff to follow, at t = {float(self._edges[-1]):.6g}"
-                    )
+                    reached = float(self._edges[-1])
+                    raise ValueError(f"the noise-free solution blows up, or is too stiff, at t = {reached:.6g}")
 
     def __call__(self, times: Array) -> Array:
         start, end, arithmetic = self._edges[0], times.max(), self._rule.arithmetic

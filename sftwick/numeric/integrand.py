@@ -140,7 +140,7 @@ def compile_networks(networks: Sequence[Network], times: Sequence[Array], tables
             sizes.update(zip(factor.labels, factor.shape if factor.nodes else factor.value.shape))
         contraction = Contraction(sizes, arithmetic)
         constants, folded = _constant_parts(network, tables)
-        waiting = [edge.labels for edge in network.edges if edge not in folded]
+        waiting: list[tuple] = [edge.labels for edge in network.edges if edge not in folded]
         waiting += [factor.labels for factor in network.factors if factor.nodes]
         operands = [Operand(arithmetic.array(1), ()), *constants, *(Operand(None, labels, 0) for labels in waiting)]
         contraction.fold(operands, wholly=not any(waiting))

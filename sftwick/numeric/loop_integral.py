@@ -234,4 +234,4 @@ class LoopIntegral(Numerical):
         if any(self.args[0].orders):
             return super()._sympystr(printer)
         cutoff = "" if loops.cutoff is sp.oo else f", cutoff={printer._print(loops.cutoff)}"
-        return f"LoopIntegral({printer._print(loops.integrand)}, {', '.join(map(printer._print, loops.variables))}{cutoff})"
+        return f"LoopIntegral({', '.join(map(printer._print, [loops.integrand, *loops.variables]))}{cutoff})"

@@ -22,7 +22,8 @@ _MAX_PANELS = 20_000
 class Geometry(NamedTuple):
     lines: Any
     k: Array
-    cutoff: Array | None
+    cutoff: Array
+    """None if there is none."""
     scales: tuple[Array, Array]
     """The smallest momentum at which the integrand changes, and the largest that matters."""
     frequencies: list[Array]

@@ -164,7 +164,8 @@ class Numerical(sp.Expr):
         entry = (type(self), self.args[0])
         number = next((n for n, known in _COMPILED.items() if known == entry), len(_COMPILED))
         _COMPILED[number] = entry
-        return f"{printer._module_format(f'{__name__}.{function}')}({', '.join([str(number), *map(printer._print, self.args[1:])])})"
+        arguments = ", ".join([str(number), *map(printer._print, self.args[1:])])
+        return printer._module_format(f"{__name__}.{function}") + f"({arguments})"
 
     def _numpycode(self, printer: Any) -> str:
         return self._call(printer, "sftwick_on_arrays")

@@ -25,7 +25,7 @@ class DivergentIntegral(ValueError):
 
 
 @lru_cache(maxsize=256)
-def _flats(lines: tuple[Form, ...]) -> list[tuple[sp.Matrix | None, list[sp.Matrix]]]:
+def _flats(lines: tuple[Form, ...]) -> list[tuple[sp.Matrix, list[sp.Matrix]]]:
     """For each set of lines that can be held while the others move: where they vanish, per unit of the
     external momentum, and the directions that keep them fixed."""
     count, found = len(lines[0]) - 1, {}
@@ -44,7 +44,7 @@ def _slope(function: Callable[[Any], Any], sign: int) -> float:
 
 
 def divergences(loops: Loops, *, exponential: bool) -> Iterator[str]:
-    """The ways in which an integral with numbers for its parameters diverges. Exponential growth counts only if asked."""
+    """How an integral with numbers for its parameters diverges. Exponential growth counts only if asked."""
     dimension, generator = len(loops.k), random.Random(1)
     with mpmath.workdps(100):
         number = Digits(100).array
@@ -73,7 +73,7 @@ def divergences(loops: Loops, *, exponential: bool) -> Iterator[str]:
                 centre = number(zero.tolist()) * number(loops.k) + inside
                 slope = _slope(lambda scale: whole(centre + offset * scale), -1)  # noqa: B023
                 if slope + dimension * (loops.count - len(directions)) < 0.01:
-                    yield "at small momenta, where a mode does not decay; give a finite start, a mass, or take differences of the field"
+                    yield "at small momenta; give a finite start or a mass, or take differences of the field"
 
 
 def check_convergence(loops: Loops, *, exponential: bool) -> None:

@@ -14,6 +14,8 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from .arithmetic import to_mpmath
+
 _UNDERFLOW = 1e-290
 """Added to the size of what may have underflowed."""
 _LOST = 1e-3
@@ -69,9 +71,7 @@ class InMpmath:
         return this if condition else that
 
     def constant(self, number: Any) -> Any:
-        return (
-            mpmath.mpf(number.p) / number.q if number.is_Rational else mpmath.mpmathify(number.evalf(mpmath.mp.dps + 5))
-        )
+        return mpmath.mpf(number.p) / number.q if number.is_Rational else to_mpmath(number)
 
     def function(self, arguments: tuple[sp.Symbol, ...], expr: sp.Basic) -> Callable[..., Any]:
         return _compiled(arguments, expr, "mpmath")
@@ -255,7 +255,7 @@ def _function(backend: Any, detail: tuple, *arguments: Bounded) -> Bounded:
 
 def _condition(backend: Any, detail: tuple, *arguments: Bounded) -> Bounded:
     """Its size is infinite where rounding may have decided it."""
-    holds, size = backend.function(*detail)(*(x.value for x in arguments)), 0
+    holds, size = backend.function(*detail)(*(x.value for x in arguments)), np.zeros(())
     if isinstance(backend, OnArrays) and isinstance(detail[1], sp.Rel) and any(x.count for x in arguments):
         gap = backend.function(detail[0], detail[1].lhs - detail[1].rhs)(*(x.value for x in arguments))
         size = np.where(abs(gap) <= sum(x.size * x.count for x in arguments) * backend.eps, inf, 0)
@@ -266,7 +266,9 @@ def _choose(backend: Any, _: None, *parts: Bounded) -> Bounded:
     value, error = backend.constant(sp.nan), 0
     for branch, condition in zip(parts[-2::-2], parts[::-2]):
         value = backend.where(condition.value, branch.value, value)
-        error = backend.where(condition.value, branch.size * max(branch.count, 1), error) + condition.size
+        error = backend.where(condition.value, branch.size * max(branch.count, 1), error) + (
+            condition.size if isinstance(backend, OnArrays) else 0
+        )
     return Bounded(value, error, 1)
 
 

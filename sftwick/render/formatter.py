@@ -167,7 +167,8 @@ class LaTeXFormatter:
         return " \\\\\n".join(rows)
 
     def _page(self, equations: Iterable[tuple[str, Iterable[sp.Expr]]]) -> str:
-        return f"\\begingroup\\allowdisplaybreaks\n\\begin{{align*}}\n{self._display(equations)}\n\\end{{align*}}\n\\endgroup"
+        opening, closing = r"\begingroup\allowdisplaybreaks\begin{align*}", r"\end{align*}\endgroup"
+        return "\n".join([opening, self._display(equations), closing])
 
     def equation(self, left: sp.Expr, right: sp.Expr) -> str:
         """For text mode: a displayed equation, which may run over several pages."""

@@ -54,7 +54,7 @@ def test_responses_and_covariances_at_symbolic_times(linear, data):
 @settings(max_examples=3)
 @given(data=st.data())
 def test_quadrature(linear, data):
-    case, order = data.draw(models(linear, most=2))
+    case, _ = data.draw(models(linear, most=2))
     fields, events = zip(*case.draw(2, TIMES[:2]))
     agree(case.model.moment(sp.prod(fields), 1, method="numeric"), 1, case.expected(events)[:2])
 

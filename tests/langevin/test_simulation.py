@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+import sympy as sp
+
+import sftwick as sw
+from tests.symbols import *
+
+U, dU = u(t), u(t).diff(t)
+
+
+def consistent(result, expected):
+    assert np.all(result.error < 0.05 * np.abs(expected))
+    assert np.all(np.abs(result.mean - expected) < 4.5 * result.error)
+
+
+def test_the_two_component_example():
+    model, times = two_component().subs(g, 1), np.array([1, 3])
+    observables = [u(0, t) * u(0.5, t), v(0, t) * v(0.5, t / 2), u(0, t)]
+    theory = sw.lambdify(t, [model.moment(one, 4) for one in observables])(times)
+    consistent(model.simulate(observables, times, samples=40_000, dt=0.02), theory)
+
+
+@pytest.mark.parametrize(("calculus", "rate"), [("ito", 0), ("stratonovich", 0.25)])
+def test_multiplicative_white_noise(calculus, rate):
+    model = sw.Langevin(dU - U * eta(t) / 2, WHITE, initial={u(0.5): 2, u(0.5) ** 2: 0.3}, start=0.5, calculus=calculus)
+    consistent(model.simulate(U, 1.5, samples=20_000), 2 * np.exp(rate))
+
+
+def test_a_general_kernel_with_a_mean_and_an_asymmetric_cross_covariance():
+    bell = sp.Lambda(p, sp.exp(-(p**2)))
+    noise = {
+        eta(t) * eta(s): bell(t - s),
+        xi(t) * xi(s): bell(t - s),
+        eta(t) * xi(s): 0.8 * bell(t - s - 1),
+        eta(t): t / 4,
+    }
+    model = sw.Langevin([dU + U - eta(t), v(t).diff(t) + 2 * v(t) - xi(t)], noise)
+    observables = [u(2) * v(t), U]
+    consistent(
+        model.simulate(observables, 1, samples=30_000, dt=0.02),
+        sw.lambdify(t, [model.moment(o, 0) for o in observables])(1),
+    )
+
+
+def test_heun_is_of_second_order():
+    model = sw.Langevin(dU + U**2, None, initial={u(0): 1})
+    coarse, fine = (abs(model.simulate(U, 1, samples=2, dt=dt).mean - 0.5) for dt in (0.02, 0.01))
+    assert coarse / fine == pytest.approx(4, rel=0.05)
+
+
+def test_a_stationary_run_waits_until_it_has_settled():
+    model = sw.Langevin(dU + U - Q(2499, 10000) - U**2, None, start=-sp.oo)
+    assert model.simulate(U, 0, samples=2, dt=0.5).mean == pytest.approx(0.49, rel=1e-4)
+
+
+def test_seeds():
+    model = quartic().subs(g, 1)
+    first, again, other = (model.simulate(U**2, [0, 1], samples=100, seed=seed).mean for seed in (1, 1, 2))
+    assert list(first) == list(again) != list(other)
+
+
+def test_runaways_are_never_dropped_silently():
+    model = sw.Langevin(dU + U - U**2 - eta(t), WHITE)
+    with pytest.raises(ValueError, match="trajectories ran away"):
+        model.simulate(U, 3, samples=200)
+    with pytest.warns(RuntimeWarning, match=r"\d+ of 200 trajectories ran away"):
+        assert np.isfinite(model.simulate(U, 3, samples=200, runaway="warn").mean)
+
+
+def test_noise_that_is_not_gaussian_takes_a_sampler():
+    model = sw.Langevin(dU + U - eta(t), {**WHITE, eta(t) * eta(s) * eta(p): 2 * delta(t - s) * delta(t - p)})
+    with pytest.raises(ValueError, match="cannot be sampled from its cumulants"):
+        model.simulate(U, 1)
+
+    def shots(rng, edges, positions, samples):
+        steps = np.diff(edges)[:, None, None, None]
+        return rng.poisson(2 * steps, (len(steps), 1, 1, samples)) / steps - 2
+
+    consistent(model.simulate(U**3, 1, samples=40_000, sampler=shots), float(model.moment(u(1) ** 3, 1)))
+    with pytest.raises(ValueError, match="sampler must give"):
+        model.simulate(U, 1, sampler=lambda *_: np.zeros(3))
+
+
+def test_bad_input():
+    with pytest.raises(ValueError, match="needs a value for g"):
+        quartic().simulate(U, 1)
+    with pytest.raises(ValueError, match="numeric position"):
+        two_component().subs(g, 1).simulate(u(r, t), 1)
+    with pytest.raises(ValueError, match="limit is"):
+        quartic().subs(g, 1).simulate(U, 1, dt=1e-9)
