@@ -73,6 +73,9 @@ class FieldOperator(AppliedUndef):
     def _eval_evalf(self, prec: int) -> None:
         return None
 
+    def _sympyrepr(self, printer: Any) -> str:
+        return f"{spelling(self.field)}({', '.join(map(printer._print, self.args))})"
+
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         notation = Notation.of(printer)
         return notation.symbol(notation.name(self.field.name), self.args[:-1], self.args[-1:], exp)
@@ -134,13 +137,12 @@ class Field(UndefinedFunction):
     def has_index(cls) -> bool:
         return cls.n_components != 1
 
-    def _sympyrepr(cls, printer: Any) -> str:
-        name, kind, size, partner = cls._declaration
-        more = "" if partner is None else f", partner={Field._sympyrepr(partner, printer)}"
-        return f"Field({name!r}, {kind!r}, {printer._print(size)}{more})"
 
-    def _latex(cls, printer: Any) -> str:
-        return Notation.of(printer).name(cls.name)
+def spelling(field: Field) -> str:
+    """The code that makes the field. SymPy's printers do not ask a class for its own."""
+    name, kind, size, partner = field._declaration
+    more = "" if partner is None else f", partner={spelling(partner)}"
+    return f"Field({name!r}, {kind!r}, {sp.srepr(size)}{more})"
 
 
 def _declare(name: str, kind: Any, n_components: Any, partner: Field | None) -> Field:

@@ -42,11 +42,8 @@ class Sealed(sp.Expr):
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr:
         if isinstance(old, sp.Basic) and old.free_symbols & {*self.bound_symbols}:
             return self
-        caught = {
-            v: sp.Dummy(v.name + "'", **v.assumptions0)
-            for v in self.bound_symbols
-            if isinstance(new, sp.Basic) and new.has(v)
-        }
+        brought = new.free_symbols if isinstance(new, sp.Basic) and self.has(old) else set()
+        caught = {v: sp.Dummy(v.name + "'", **v.assumptions0) for v in self.bound_symbols if v in brought}
         return self.func(*(argument.xreplace(caught)._subs(old, new) for argument in self.args))
 
     def _eval_simplify(self, **options: Any) -> sp.Expr:
@@ -90,8 +87,13 @@ class _WithLimits(Sealed):
     def _eval_is_zero(self) -> None:
         return None
 
+    @property
+    def integrand(self) -> sp.Expr:
+        return self.function
+
     def _latex(self, printer: Any) -> str:
-        return r"\, ".join(self.latex_factors(Notation.of(printer)))
+        notation = Notation.of(printer)
+        return self.latex_measure(notation) + r"\, ".join(map(notation.factor, notation.factors(self.function)))
 
 
 class PointIntegral(_WithLimits, sp.Integral):
@@ -104,9 +106,8 @@ class PointIntegral(_WithLimits, sp.Integral):
     def doit(self, **hints: Any) -> sp.Expr:
         return self.func(self.function.doit(**hints), *self.limits) if self.function.has(FieldOperator) else self
 
-    def latex_factors(self, notation: Notation) -> list[str]:
-        first, *rest = notation.factors(self.function)
-        return [notation.measure(self.limits) + first, *rest]
+    def latex_measure(self, notation: Notation) -> str:
+        return notation.measure(self.limits)
 
 
 class IndexSum(_WithLimits, sp.Sum):
@@ -125,6 +126,5 @@ class IndexSum(_WithLimits, sp.Sum):
             total = sp.Add(*(total.xreplace({index: lower + n}) for n in range(upper - lower + 1)))
         return total
 
-    def latex_factors(self, notation: Notation) -> list[str]:
-        first, *rest = notation.factors(self.function)
-        return [notation.sums(self.limits) + first, *rest]
+    def latex_measure(self, notation: Notation) -> str:
+        return notation.sums(self.limits)

@@ -66,7 +66,7 @@ def check_distinct_names(exprs: Iterable[sp.Basic]) -> None:
         for item in (*symbols, *(f.func for f in expr.atoms(AppliedUndef))):
             other = seen.setdefault((isinstance(item, sp.Symbol), item.name), item)
             if other != item:
-                first, second = sorted(map(sp.srepr, (other, item)))
+                first, second = sorted(str(getattr(one, "_declaration", "")) or sp.srepr(one) for one in (other, item))
                 raise ValueError(
                     f"two different {'symbols' if isinstance(item, sp.Symbol) else 'functions'} are named "
                     f"{item.name}: {first} and {second}; use one of them throughout"

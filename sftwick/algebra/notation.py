@@ -72,18 +72,13 @@ class Notation(LatexPrinter):
             if not names or lower != 0
         )
 
-    def factors(self, expr: sp.Expr) -> list[str]:
-        """The factors of an integrand, after any sums: couplings, then R, then C or the fields."""
-        if hasattr(expr, "latex_factors"):
-            return expr.latex_factors(self)
-        ordered = sorted(expr.as_ordered_factors(), key=lambda f: getattr(f.as_base_exp()[0], "print_rank", 0))
-        return [text for factor in ordered for text in self._factor(factor)]
+    def factors(self, expr: sp.Expr) -> list[sp.Expr]:
+        """In the order of writing: couplings, then the fields or R and C, and last any sums and integrals."""
+        return sorted(expr.as_ordered_factors(), key=lambda f: getattr(f.as_base_exp()[0], "print_rank", 0))
 
-    def _factor(self, factor: sp.Expr) -> list[str]:
-        if hasattr(factor, "latex_factors"):
-            return factor.latex_factors(self)
+    def factor(self, factor: sp.Expr) -> str:
         text = self._print(factor)
-        return [rf"\left({text}\right)" if factor.is_Add or factor.could_extract_minus_sign() else text]
+        return rf"\left({text}\right)" if factor.is_Add or factor.could_extract_minus_sign() else text
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         return self._settings["symbol_names"].get(expr) or self.name(expr.name)

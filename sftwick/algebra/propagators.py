@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import sympy as sp
 
-from .fields import Field, as_index, as_point
+from .fields import Field, as_index, as_point, spelling
 from .notation import Notation
 
 Species = tuple[Field, Field]
@@ -51,7 +51,7 @@ class Propagator(sp.Function):
         return self.args[-2:]
 
     def _hashable_content(self) -> tuple:
-        return self.args if self.species is None else (*self.args, *map(sp.srepr, self.species))
+        return self.args if self.species is None else (*self.args, *map(spelling, self.species))
 
     def __reduce_ex__(self, protocol: Any) -> tuple:
         return _rebuild, (self.letter, self.species, self.args)
@@ -63,7 +63,7 @@ class Propagator(sp.Function):
         return None
 
     def _sympyrepr(self, printer: Any) -> str:
-        fields = "" if self.species is None else f"[{', '.join(map(printer._print, self.species))}]"
+        fields = "" if self.species is None else f"[{', '.join(map(spelling, self.species))}]"
         return f"{self.letter}{fields}({', '.join(map(printer._print, self.args))})"
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:

@@ -73,6 +73,8 @@ def _radial(expr: sp.Expr, xs: list[sp.Symbol], ps: list[sp.Expr]) -> sp.Expr:
 
 
 def _smooth(term: sp.Expr, momenta: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    if term == 0:
+        return term
     xs, factors = list(momenta), list[sp.Expr]()
     for factor in sp.Mul.make_args(term):
         factors += map(sp.exp, sp.Add.make_args(expanded(factor.args[0]))) if isinstance(factor, sp.exp) else [factor]

@@ -223,11 +223,11 @@ class LoopIntegral(Numerical):
         below = "" if loops.cutoff is sp.oo else f"_{{|p| < {notation._print(loops.cutoff)}}}"
         volume = rf"(2 \pi){power}" if power else r"2 \pi"
         measures = (rf"\frac{{\mathrm{{d}}{power}q_{{{n + 1}}}}}{{{volume}}}" for n in range(loops.count))
-        return rf"\int{below} " + r"\, ".join(measures)
+        return rf"\int{below} " + "".join(measure + r"\, " for measure in measures)
 
     def _formula(self, printer: Any) -> str:
         notation = Notation.of(printer)
-        return rf"{self.latex_measure(notation)}\, {notation.parenthesize(self.integrand, 50, strict=True)}"
+        return self.latex_measure(notation) + notation.factor(self.integrand)
 
     def _sympystr(self, printer: Any) -> str:
         loops = self._loops

@@ -69,6 +69,12 @@ class Panels:
         self.nodes = edges[:-1, None] + self.widths[:, None] * self.basis.nodes
         self.weights = self.widths[:, None] * self.basis.weights
 
+    @cached_property
+    def within(self) -> Array:
+        """For each node, the Gauss nodes between it and the beginning of its panel."""
+        first = self.edges[:-1, None, None]
+        return first + (self.nodes[:, :, None] - first) * self.basis.nodes
+
     def locate(self, times: Array) -> tuple[Array, Array]:
         """The panel of each time, and how far through it the time is."""
         panel = np.searchsorted(self.edges[1:-1].astype(float), times.astype(float))

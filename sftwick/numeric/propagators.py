@@ -90,7 +90,11 @@ class Kernels:
 
 
 def _at_equal_times(noise: Callable[..., Array], site: Site, times: Array) -> Array:
-    return noise(site, site, times, times)
+    try:
+        return noise(site, site, times, times)
+    except (ValueError, ZeroDivisionError):
+        # A kernel may be infinite at equal times, where nothing else calls it.
+        return times * 0
 
 
 class PanelsTooWide(Exception):
@@ -113,12 +117,10 @@ class Tables:
             raise PanelsTooWide
         return table
 
-    def _matrices(self, later: Array, earlier: Array) -> Array:
-        values = self.response(later, earlier)
-        return values if self.response.matrix is None else values * self.response.matrix
-
     def _from_start(self, times: Array) -> Array:
-        return self._matrices(times, self.panels.edges[:1])
+        distinct, places = np.unique(times, return_inverse=True)
+        values = self.response(distinct, self.panels.edges[:1])[places.reshape(times.shape)]
+        return values if self.response.matrix is None else values * self.response.matrix
 
     def _driven(self, x: Site, y: Site) -> list[Table]:
         """The parts of <phi(x, t) eta(y, s)> for t > s."""
@@ -127,13 +129,8 @@ class Tables:
             forward = Table.sample(self.panels, partial(kernels.noise, x, y), kernels.size)
             backward = forward if x == y else Table.sample(self.panels, partial(kernels.noise, y, x), kernels.size)
             parts += [between(response, forward), before(response, backward)]
-        if (white := kernels.white) is not None:
-
-            def kicked(t: Array, s: Array) -> Array:
-                strength, matrices = white(x, y, s), self._matrices(t, s)
-                return matrices * strength if strength.shape[-1] == 1 else kernels.arithmetic.matmul(matrices, strength)
-
-            parts.append(Table.sample(self.panels, kicked, kernels.size))
+        if kernels.white is not None:
+            parts.append(response.times(partial(kernels.white, x, y)))
         return parts
 
     def correlation(self, x: Site, y: Site) -> Table:

@@ -13,7 +13,7 @@ from .accuracy import Estimate, refine
 from .arithmetic import Array, Doubles
 from .features import features
 from .integrand import Program, compile_networks, line_table, table_keys
-from .network import Factor, Network
+from .network import Factor, Network, Window
 from .propagators import Kernels, OneTime, PanelsTooWide, Tables
 from .rules import SCRAMBLINGS, Chunk, gauss, gauss_nodes, onto_sector, sobol
 
@@ -43,7 +43,8 @@ def _run(tables: Tables, times: Sequence[Array], scale: Array, jobs: Iterable[tu
     arithmetic, found = tables.kernels.arithmetic, []
     with arithmetic.precision():
         for program, chunk in jobs:
-            total, size = program.run(tables, times, *onto_sector(chunk, program.layout, times, scale, arithmetic))
+            nodes, weights, _ = onto_sector(chunk, program.layout, times, scale, arithmetic)
+            total, size = program.run(tables, times, nodes, weights)
             found.append((total.sum(), size.sum()))
     return found
 
@@ -82,7 +83,7 @@ class _Span:
 
     def levels(self) -> tuple[Iterator[Tables], bool]:
         first, last = self._times[0], self._times[-1]
-        degree = max(12, min(self._digits + 6, 16), round(0.7 * self._digits))
+        degree = max(12, min(self._digits + 6, 16), min(self._digits, 24), round(0.7 * self._digits))
         counts, resolved = self._kernels.panel_counts(float(last - first), self._shortest, degree)
 
         # A short piece between two cuts keeps its one panel, so there the degree rises too.
@@ -204,6 +205,14 @@ def integrate(networks: Sequence[Network], kernels: Kernels, options: Options) -
     if times and times[0] < kernels.start:
         raise ValueError(f"the time {float(times[0]):g} is before the start, {float(kernels.start):g}")
     if kernels.start != -inf:
+        if kernels.initial_covariance is None and kernels.correlation is None:
+            # C vanishes at the start, which interpolation would give only to within rounding.
+            at_start = Window(kernels.start, None)
+            networks = [
+                n
+                for n in networks
+                if all(e.response or at_start not in [n.windows[i] for i in e.nodes] for e in n.edges)
+            ]
         if not times or times[-1] == kernels.start:
             # Tables need some width, however little; no sector lies in it, for no fixed time ends it.
             times = [kernels.start + max(1, abs(kernels.start)) * 1e3 * arithmetic.eps]

@@ -20,6 +20,7 @@ SCRAMBLINGS = 16
 class Chunk(NamedTuple):
     coordinates: list[Array]
     weights: list[Array]
+    sampled: bool = False
 
 
 def gauss_nodes(dimension: int, level: int) -> int:
@@ -49,17 +50,26 @@ def sobol(dimension: int, count: int, most: int, seed: np.random.SeedSequence) -
     points = qmc.Sobol(dimension, seed=np.random.default_rng(seed.generate_state(4))).random(count)
     for part in np.array_split(points, ceil(count / most)):
         columns = [column.reshape(-1, *(1,) * dimension) for column in part.T]
-        yield Chunk(columns, [np.full((1,) * (1 + dimension), 1 / count if k == 0 else 1.0) for k in range(dimension)])
+        yield Chunk(columns, [np.full((1,) * (1 + dimension), 1 / count if k == 0 else 1.0) for k in range(dimension)], True)
 
 
 def onto_sector(chunk: Chunk, layout: Layout, fixed: Sequence[Array], scale: Array, arithmetic: Arithmetic) -> Chunk:
-    """Each time runs back from the one after it, evenly in log(1 + gap/scale), which follows a decay."""
+    """Each time runs back from the one after it, with nodes that thin out as a decay on that scale does.
+
+    Gauss nodes do best with a density of 1/(scale + gap), and samples with its square.
+    """
     times: list[Array] = []
     weights = []
-    for k, (epoch, x, weight) in enumerate(zip(layout, *chunk)):
+    for k, (epoch, x, weight) in enumerate(zip(layout, chunk.coordinates, chunk.weights)):
         upper = times[-1] if k and layout[k - 1] == epoch else np.reshape(fixed[epoch + 1], (1,) * x.ndim)
-        stretch = arithmetic.log1p((upper - fixed[epoch]) / scale)
-        gap = arithmetic.expm1(x * stretch) * scale
+        length = upper - fixed[epoch]
+        if chunk.sampled:
+            gap = length * x / (1 + length * (1 - x) / scale)
+            slope = (gap + scale) ** 2 * length / (scale * (scale + length))
+        else:
+            stretch = arithmetic.log1p(length / scale)
+            gap = arithmetic.expm1(x * stretch) * scale
+            slope = (gap + scale) * stretch
         times.append(upper - gap)
-        weights.append((gap + scale) * (stretch * weight))
+        weights.append(slope * weight)
     return Chunk(times, weights)

@@ -33,9 +33,7 @@ class Table:
     def sample(cls, panels: Panels, function: TwoTimes, size: int) -> "Table":
         """A function that returns 1 by 1 matrices stands for multiples of the identity."""
         count, degree, nodes = panels.count, panels.degree, panels.nodes
-        later = np.broadcast_to(nodes[:, :, None], (count, degree, degree))
-        earlier = panels.edges[:-1, None, None] + (later - panels.edges[:-1, None, None]) * panels.basis.nodes
-        corners = function(later.ravel(), earlier.ravel())
+        corners = function(np.repeat(nodes.ravel(), degree), panels.within.ravel())
         shape = corners.shape[1:]
         squares = np.zeros((count, degree, count, degree, *shape), dtype=corners.dtype)
         for row in range(1, count):
@@ -51,6 +49,19 @@ class Table:
             if self.matrix is None
             else (self.squares * self.matrix, self.corners * self.matrix)
         )
+
+    def times(self, function: Callable[[Array], Array]) -> "Table":
+        """The table with each matrix multiplied, from the right, by a function of the earlier time."""
+        panels = self.panels
+        at_nodes, within = (function(times.ravel()) for times in (panels.nodes, panels.within))
+        at_nodes, within = (
+            at_nodes.reshape(*panels.nodes.shape, *at_nodes.shape[1:]),
+            within.reshape(*panels.within.shape, *within.shape[1:]),
+        )
+        if within.shape[-1] == 1:
+            return Table(panels, self.squares * at_nodes, self.corners * within, self.matrix)
+        squares, corners = self.full()
+        return Table(panels, panels.arithmetic.matmul(squares, at_nodes), panels.arithmetic.matmul(corners, within))
 
     def __add__(self, other: "Table") -> "Table":
         if self.matrix is not None and other.matrix is not None:

@@ -87,22 +87,26 @@ class LaTeXFormatter:
 
     def _factor(self, factor: sp.Expr, room: float) -> list[_Piece]:
         notation, (base, power) = self._notation, factor.as_base_exp()
-        if hasattr(factor, "latex_factors"):
-            return [_Piece("*", text) for text in factor.latex_factors(notation)]
-        if hasattr(factor, "latex_measure"):
-            return [_Piece("*", factor.latex_measure(notation)), *self._factor(factor.integrand, room)]
-        text = notation.doprint(factor)
+        if hasattr(factor, "latex_measure") and not any(getattr(factor.args[0], "orders", ())):
+            pieces = [piece for inner in notation.factors(factor.integrand) for piece in self._factor(inner, room)]
+            signs = re.split(r"(?<=\\, )(?=\\int|\\mathrm\{d\})", factor.latex_measure(notation))
+            return [*(_Piece("*", sign.strip().removesuffix(r"\,")) for sign in signs), *pieces]
+        text = notation.factor(factor)
         if width_of(text) > room and (base.is_Add or base.is_Mul or isinstance(base, sp.Piecewise)):
             return self._bracketed(base, room, "" if power == 1 else f"^{{{notation.doprint(power)}}}")
-        return [_Piece("*", rf"\left({text}\right)" if factor.is_Add else text)]
+        return [_Piece("*", text)]
 
     def _product(self, term: sp.Expr, room: float) -> list[_Piece]:
         notation = self._notation
         text = notation.doprint(term)
         if width_of(text) <= room and not term.has(sp.Integral):
             return [_Piece("*", text)]
-        factors = sorted(term.as_ordered_factors(), key=lambda factor: getattr(factor, "print_rank", 0))
-        short = [f for f in factors if not getattr(f, "print_rank", 0) and width_of(notation.doprint(f)) <= room / 2]
+        factors = notation.factors(term)
+        short = [
+            f
+            for f in factors
+            if not getattr(f.as_base_exp()[0], "print_rank", 0) and width_of(notation.doprint(f)) <= room / 2
+        ]
         head = sp.Mul(*short)
         if width_of(notation.doprint(head)) > room - 3:
             short = [factor for factor in factors if factor.is_Rational]

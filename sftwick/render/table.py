@@ -10,8 +10,8 @@ from .formatter import LaTeXFormatter
 from .tikz import tikz
 
 _SHARES = (0.05, 0.28, 0.08, 0.11, 0.47)
-_PICTURE_CM = 3.3
-_SMALLER = 1.15
+_PICTURE_CM = 3.25
+_SMALLER = 1.12
 """How many more digits fit in a line at the size that the table is set in."""
 
 

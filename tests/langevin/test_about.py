@@ -4,7 +4,19 @@ import sympy as sp
 from scipy.integrate import solve_ivp
 
 import sftwick as sw
-from tests.symbols import *
+from tests.symbols import (
+    WHITE,
+    D,
+    Q,
+    delta,
+    eta,
+    g,
+    orders,
+    s,
+    same,
+    t,
+    u,
+)
 
 U, dU = u(t), u(t).diff(t)
 

@@ -5,7 +5,27 @@ from sympy.physics.vector import dynamicsymbols
 
 import sftwick as sw
 from sftwick.langevin.inputs import exact
-from tests.symbols import *
+from tests.symbols import (
+    WHITE,
+    D,
+    Q,
+    delta,
+    eta,
+    f,
+    g,
+    gamma,
+    p,
+    quartic,
+    r,
+    s,
+    t,
+    two_component,
+    u,
+    v,
+    x,
+    xi,
+    y,
+)
 
 U, dU = u(t), u(t).diff(t)
 RIGHT = -Q(3, 10) * U - g * U**2 * (1 + U) + eta(t)

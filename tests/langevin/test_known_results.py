@@ -4,7 +4,32 @@ import sympy as sp
 from scipy.integrate import quad
 
 import sftwick as sw
-from tests.symbols import *
+from tests.symbols import (
+    WHITE,
+    D,
+    Q,
+    delta,
+    eta,
+    f,
+    g,
+    gamma,
+    numbers,
+    orders,
+    p,
+    quartic,
+    r,
+    s,
+    same,
+    t,
+    tau,
+    two_component,
+    u,
+    v,
+    w,
+    x,
+    xi,
+    y,
+)
 
 U = u(t)
 

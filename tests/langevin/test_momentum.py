@@ -6,7 +6,29 @@ from scipy.integrate import quad
 import sftwick as sw
 from sftwick.langevin.fourier import arm_momentum, transform
 from sftwick.langevin.system import position
-from tests.symbols import *
+from tests.symbols import (
+    WHITE,
+    D,
+    Q,
+    delta,
+    eta,
+    g,
+    k,
+    numbers,
+    omega,
+    orders,
+    p,
+    quartic,
+    r,
+    s,
+    t,
+    tau,
+    two_component,
+    u,
+    v,
+    x,
+    y,
+)
 
 U, V, NOISE = u(x, t), v(x, t), eta(x, t)
 SPACE_WHITE = {NOISE * eta(y, s): 2 * delta(x - y) * delta(t - s)}

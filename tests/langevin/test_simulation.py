@@ -3,7 +3,22 @@ import pytest
 import sympy as sp
 
 import sftwick as sw
-from tests.symbols import *
+from tests.symbols import (
+    WHITE,
+    Q,
+    delta,
+    eta,
+    g,
+    p,
+    quartic,
+    r,
+    s,
+    t,
+    two_component,
+    u,
+    v,
+    xi,
+)
 
 U, dU = u(t), u(t).diff(t)
 
@@ -15,7 +30,7 @@ def consistent(result, expected):
 
 def test_the_two_component_example():
     model, times = two_component().subs(g, 1), np.array([1, 3])
-    observables = [u(0, t) * u(0.5, t), v(0, t) * v(0.5, t / 2), u(0, t)]
+    observables = [u(0, t) * u(0.5, t), v(0, t) * v(0.5, t / 2), u(0, t) * v(0, t) ** 2 + u(0, 2) ** 2]
     theory = sw.lambdify(t, [model.moment(one, 4) for one in observables])(times)
     consistent(model.simulate(observables, times, samples=40_000, dt=0.02), theory)
 

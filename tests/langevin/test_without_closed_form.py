@@ -6,7 +6,19 @@ from scipy.interpolate import CubicSpline
 from sympy.utilities.lambdify import implemented_function
 
 import sftwick as sw
-from tests.symbols import *
+from tests.symbols import (
+    WHITE,
+    Q,
+    delta,
+    eta,
+    g,
+    numbers,
+    quartic,
+    s,
+    t,
+    u,
+    v,
+)
 
 U, dU = u(t), u(t).diff(t)
 GAUSSIAN = {eta(t) * eta(s): sp.exp(-((t - s) ** 2))}
@@ -36,7 +48,7 @@ def test_thirty_digits_of_a_vertex():
     model = sw.Langevin(dU + U / (1 + t) - g * U**2 - eta(t), WHITE)
     # R(t, s) = (1 + s)/(1 + t) and C(t, t) = 2 ((1 + t)^3 - 1)/(3 (1 + t)^2).
     expected = sp.integrate((1 + s) / 2 * 2 * ((1 + s) ** 3 - 1) / (3 * (1 + s) ** 2), (s, 0, 1))
-    assert abs(model.moment(u(1), 1).subs(g, 1).evalf(30) / expected - 1) < 1e-29
+    assert abs(model.moment(u(1), 1).subs(g, 1).evalf(30) / expected.evalf(40) - 1) < 1e-29
 
 
 def test_a_stationary_state_with_a_power_law_kernel():

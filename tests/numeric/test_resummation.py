@@ -1,0 +1,61 @@
+import mpmath
+import pytest
+import sympy as sp
+
+import sftwick as sw
+from tests.symbols import (
+    g,
+    quartic,
+    t,
+    u,
+    x,
+)
+
+
+def test_the_quartic_well_at_strong_coupling():
+    series = quartic(start=-sp.oo).moment(u(t) ** 2, 20)
+    summed = sw.borel(series, g)
+    assert float(summed.subs(g, 1)) == pytest.approx(0.467919917, abs=1e-5)
+    assert sw.lambdify(g, sw.borel(series.subs(g, g**2), g))(-1) == pytest.approx(sp.lambdify(g, summed)(1))
+
+
+def test_eulers_series_to_many_digits():
+    summed = sw.borel(g * sum(sp.factorial(n) * (-x * g) ** n for n in range(6)), g).subs(x, 1)
+    exact = sp.exp(1 / g) * sp.expint(1, 1 / g)
+    assert abs(summed.subs(g, 2).evalf(40) - exact.subs(g, 2).evalf(45)) < 1e-39
+    assert sw.lambdify(g, summed.diff(g), rtol=1e-6)(2) == pytest.approx(float(exact.diff(g).subs(g, 2)), rel=1e-6)
+
+
+def test_a_pole_on_the_path_is_reported():
+    with pytest.warns(sw.AccuracyWarning, match="pole on the integration path"):
+        summed = sw.borel(sum(sp.factorial(n) * g**n for n in range(5)), g)
+    with pytest.warns(sw.AccuracyWarning, match="principal value, ambiguous by"):
+        assert sw.lambdify(g, summed)(1) == pytest.approx(float(mpmath.ei(1) / mpmath.e))
+
+
+def test_pade():
+    assert (
+        sp.cancel(
+            sw.pade(sp.exp(x * g).series(g, 0, 5), g, 2, 2)
+            - (12 + 6 * x * g + (x * g) ** 2) / (12 - 6 * x * g + (x * g) ** 2)
+        )
+        == 0
+    )
+    assert sp.cancel(sw.pade(sp.cos(g).series(g, 0, 6), g, 2, 2) - (12 - 5 * g**2) / (12 + g**2)) == 0
+    for ratio in x, sp.I, 3:
+        assert sp.simplify(sw.pade(sum((ratio * g) ** n for n in range(5)), g, 2, 2) * (1 - ratio * g)) == 1
+    assert float(sw.pade(1 + sp.pi * g + sp.pi**2 * g**2, g, 1, 1).subs(g, 1)) == pytest.approx(1 / (1 - float(sp.pi)))
+
+
+@pytest.mark.parametrize(
+    ("ask", "message"),
+    [
+        (lambda: sw.pade(1 + g, g, 1, 1), r"needs the series through g\*\*2"),
+        (lambda: sw.pade(1 + g**2 + g**3, g, 1, 1), r"no \[1/1\] approximant"),
+        (lambda: sw.borel(sp.exp(g), g), "must be a polynomial"),
+        (lambda: sw.borel(1 + g, sp.Symbol("g")), "two different symbols"),
+    ],
+)
+def test_bad_input(ask, message):
+    with pytest.raises(ValueError, match=message):
+        ask()

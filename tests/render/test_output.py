@@ -1,0 +1,112 @@
+import shutil
+import subprocess
+from itertools import combinations
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import sftwick as sw
+from tests.symbols import (
+    cubic_theory,
+    gamma,
+    quartic,
+    r,
+    s,
+    t,
+    tau,
+    two_component,
+    u,
+)
+
+phi, psi, OBSERVABLE, CUBIC = cubic_theory()
+TABLE = sw.compute_moment(OBSERVABLE, CUBIC, 4)
+SKEWED = sw.compute_moment(
+    [phi("a", "x"), phi("b", "y")], sw.Action([*CUBIC.vertices, sw.Vertex([psi] * 3, "K", local=False)]), 2
+)
+needs_latex = pytest.mark.skipif(
+    not shutil.which("pdflatex") or subprocess.run(["kpsewhich", "tikz.sty"], capture_output=True).returncode,
+    reason="no pdflatex with TikZ",
+)
+
+
+def compiled(body, folder):
+    """The log, of a document that nothing sticks out of."""
+    preamble = r"\documentclass{article}\usepackage{amsmath,tikz}\begin{document}"
+    (folder / "paper.tex").write_text("\n".join([preamble, body, r"\end{document}"]))
+    run = subprocess.run(
+        ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "paper.tex"],
+        cwd=folder,
+        capture_output=True,
+        text=True,
+    )
+    assert run.returncode == 0, run.stdout[-2000:]
+    return run.stdout
+
+
+@needs_latex
+@pytest.mark.parametrize("table", [False, True])
+def test_tables_compile_and_fit_the_page(table, tmp_path):
+    assert "Overfull" not in compiled(TABLE.to_latex(table=table) + "\n" + SKEWED.to_latex(table=table), tmp_path)
+
+
+@needs_latex
+def test_closed_forms_and_models_compile_and_fit_the_page(tmp_path):
+    formatter, model = sw.LaTeXFormatter(), two_component(rate=gamma, memory=tau)
+    results = [
+        two_component().moment(u(0, t) * u(r, t), 4),
+        model.moment(u(0, t) * u(r, t), 0),
+        quartic().moment(u(t) * u(s), 2),
+    ]
+    parts = [formatter.equation(sp.Symbol("xi"), result) for result in results]
+    parts += [model.expand(u(0, t) * u(r, t), 2).to_latex(), r"\[" + model._repr_latex_().strip("$") + r"\]"]
+    parts += [rf"\[{term.to_latex()}\]" + term.to_tikz() for term in SKEWED.diagram_terms(2)]
+    assert "Overfull" not in compiled("\n\n".join(parts), tmp_path)
+
+
+@needs_latex
+@pytest.mark.parametrize("name", ["my_long_name", "50%", "a&b", r"\input{x}", "$#^~{", "φ é"])
+def test_names_stay_text(name, tmp_path):
+    field, kick = sw.Field(name), sw.Field(name + "2", "response")
+    result = sw.compute_moment(field(name), sw.Action([sw.Vertex([kick, field, field], name + "g")]), 1)
+    body = (
+        result.to_latex()
+        + result.to_latex(table=True)
+        + rf"\[{sp.latex(result.total)} {sp.latex(sw.Wick(field(name)))}\]"
+    )
+    assert name not in body
+    assert "Output written" in compiled(body, tmp_path)
+    assert result.draw_diagrams(1)._repr_png_().startswith(b"\x89PNG")
+
+
+def test_notation():
+    (term,) = sw.compute_moment(phi("a", "x"), CUBIC, 1).diagram_terms(1)
+    coupling = r"\left(F_{i_{0} i_{1} i_{2}} + F_{i_{0} i_{2} i_{1}}\right)"
+    integral = rf"\int \mathrm{{d}}z_{{0}}\, \sum_{{i_{{0}} i_{{1}} i_{{2}}}} {coupling}\, R_{{a i_{{0}}}}(x, z_{{0}})\, C_{{i_{{1}} i_{{2}}}}(z_{{0}}, z_{{0}})"
+    assert integral in sp.latex(term.expr)
+    assert term.to_latex().replace("\\,", "") == rf"\frac{{\mathrm{{i}}}}{{2}} {integral}".replace("\\,", "")
+    assert r"G_{a i_{0}}(\mathbf{x}" in term.to_latex(formatter=sw.LaTeXFormatter({sw.R: "G", "x": r"\mathbf{x}"}))
+    assert sp.latex(sw.Field("phi_1", n_components=2)("a", "x") ** 2) == r"{\phi_{1}}_{a}^{2}(x)"
+    assert sp.latex(sw.Field("50%")("x")) == r"\mathrm{50\%}(x)"
+
+
+def test_lines_keep_clear_of_vertices_and_of_each_other():
+    along = np.linspace(0, 1, 101)
+    for term in TABLE.diagram_terms(4) + SKEWED.diagram_terms(2):
+        marks, curves, heads, _ = term.diagram._layout()
+        assert len(heads) == term.n_response
+        for curve in curves:
+            ends = curve.controls[::3]
+            assert curve.kind != "R" or ends[0].real < ends[1].real
+            assert all(
+                np.abs(curve.at(along) - mark.position).min() > 0.2 for mark in marks if mark.position not in ends
+            )
+        for first, second in combinations(curves, 2):
+            distances = np.abs(first.at(along)[:, None] - second.at(along)).min(axis=1)
+            assert (distances < 0.05).mean() < 0.3
+
+
+def test_notebooks_get_formulas_and_pictures():
+    for shown in TABLE, TABLE.diagram_terms(2)[0]:
+        assert shown._repr_markdown_().startswith("![diagrams](data:image/png")
+        assert r"\int" in shown._repr_latex_()
