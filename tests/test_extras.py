@@ -62,6 +62,11 @@ def test_the_oracles_without_extras(selection):
     assert run.returncode == 0, run.stdout[-3000:]
 
 
+@pytest.fixture(autouse=True)
+def small_jobs_are_sent_too(monkeypatch):
+    monkeypatch.setattr("sftwick.numeric.quadrature._PARALLEL_POINTS", 0)
+
+
 def answers(n_jobs):
     _, _, observable, action = cubic_theory()
     values = {"F": [[[0, 0], [0, -1j]], [[0, -1j], [0, 0]]]}

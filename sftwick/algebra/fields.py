@@ -89,7 +89,7 @@ class Field(UndefinedFunction):
     >>> import sftwick as sw
     >>> phi = sw.Field("phi", "physical", n_components=3)
     >>> phi("a", "x") * phi(0, ("y", "t"))
-    phi(0, (y, t))*phi(a, x)
+    phi(a, x)*phi(0, (y, t))
     """
 
     def __new__(

@@ -60,6 +60,8 @@ def evaluate(evaluator: Evaluator, arrays: Sequence[Array], rtol: float, atol: A
         except FloatingPointError:
             value, error = evaluator.run(arrays, OnArrays(underflows=True))
         doubtful = np.broadcast_to(~((error <= rtol * abs(value) + atol) & np.isfinite(value)), shape)
+        if np.iscomplexobj(value) and np.all((abs(value.imag) <= error) | doubtful):
+            value = value.real
     result = np.array(np.broadcast_to(value, shape), dtype=np.result_type(value, float))
     if doubtful.any():
         columns = [np.broadcast_to(array, shape)[doubtful].tolist() for array in arrays]

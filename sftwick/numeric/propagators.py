@@ -45,6 +45,10 @@ class Kernels:
     latest: "Tables" = field(init=False, repr=False)
     _tables: dict[tuple, "Tables"] = field(default_factory=dict, repr=False)
 
+    def __getstate__(self) -> dict:
+        """A worker gets the tables that it needs with its job, and not all that are kept."""
+        return {**self.__dict__, "_tables": {}, "latest": None}
+
     def tables(self, cuts: tuple[Array, ...], panels: int, degree: int) -> "Tables":
         """From the first cut to the last, with an edge at each. Another span gets other tables, so nothing is
         ever extrapolated; those of the latest span are kept."""

@@ -23,6 +23,8 @@ GAUSS_DIMENSIONS = 5
 _CHUNK_ENTRIES = 2**17
 _MAX_WORK = 6e10
 """Points times instructions, in doubles, for one level of a rule: about a minute."""
+_PARALLEL_POINTS = 200_000
+"""Fewer points than this take less time than sending the tables to a worker."""
 _MAX_AXIS_NODES = 1500
 _ROUNDING = 600
 _STANDARD_ERRORS = 4
@@ -112,7 +114,14 @@ class _Span:
             span, memory = float(self._times[-1] - self._times[0]), tables.memory(0.37)
             scale = sqrt(max(memory, self._shortest) * self._shortest) if memory < span / 3 else inf
             self._scale = self._kernels.arithmetic.number(min(scale, 10 * span if memory > span / 3 else span))
-        parts = in_batches(partial(_run, tables, self._times, self._scale), jobs, self._options.n_jobs, "integrating")
+        points = sum(np.broadcast(*chunk.coordinates).size for _, chunk in jobs if chunk.coordinates)
+        worth_sending = points * self._kernels.arithmetic.cost > _PARALLEL_POINTS
+        parts = in_batches(
+            partial(_run, tables, self._times, self._scale),
+            jobs,
+            self._options.n_jobs if worth_sending else 1,
+            "integrating",
+        )
         self.size = sum(size for _, size in parts)
         return Estimate(sum(value for value, _ in parts), _ROUNDING * self._kernels.arithmetic.eps * self.size)
 

@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import accumulate
 from math import gcd
 from typing import Any
 
@@ -101,38 +103,52 @@ def _transform(coefficients: Sequence[sp.Expr], m: int) -> tuple[sp.Poly, sp.Pol
     return top.cancel(bottom, include=True)
 
 
-def _laplace(top: sp.Poly, bottom: sp.Poly, w: sp.Expr, digits: int) -> tuple[Any, Any]:
-    """The integral of exp(-x) top(w x)/bottom(w x) over x > 0, and how ambiguous poles on the path make it."""
+def _taylor(coefficients: Sequence[Any], at: Any, count: int) -> list[Any]:
+    """The first Taylor coefficients of a polynomial, given from its highest power down, by Horner's rule."""
+    found, row = [], list(coefficients)
+    for _ in range(count):
+        row = list(accumulate(row, lambda total, c: total * at + c))
+        found.append(row.pop() if row else 0)
+    return found
+
+
+@lru_cache(maxsize=64)
+def _partial_fractions(
+    coefficients: tuple[sp.Expr, ...], m: int, digits: int
+) -> tuple[list[Any], list[tuple[Any, list[Any]]]]:
+    """The transform's polynomial part, from the lowest power up, and for each pole the coefficients of 1/(x - pole)**k."""
+    top, bottom = _transform(coefficients, m)
+    whole, rest = top.to_field().div(bottom.to_field())
+
+    def numbers(polynomial: sp.Poly) -> list[Any]:
+        return list(Digits(digits).array(polynomial.all_coeffs()))
+
+    poles = []
+    for factor, order in bottom.sqf_list()[1]:
+        for pole in mpmath.polyroots(numbers(factor), maxsteps=50 * digits, extraprec=10 * digits):
+            above, below = _taylor(numbers(rest), pole, order), _taylor(numbers(bottom), pole, 2 * order)[order:]
+            series: list[Any] = []
+            for k in range(order):
+                series.append((above[k] - sum(c * below[k - j] for j, c in enumerate(series))) / below[0])
+            poles.append((pole, series[::-1]))
+    return numbers(whole)[::-1], poles
+
+
+def _laplace(coefficients: Sequence[sp.Expr], m: int, w: sp.Expr, digits: int) -> tuple[Any, Any]:
+    """The integral of exp(-x) times the transform at w*x, over x > 0, and how ambiguous poles on the path make it."""
     with mpmath.workdps(digits):
-        scale = Digits(digits).number(w)
-        numerator, denominator = ([*Digits(digits).array(side.all_coeffs())] for side in (top, bottom))
-        simple = [*Digits(digits).array(bottom.sqf_part().all_coeffs())]
-        poles = (
-            [root / scale for root in mpmath.polyroots(simple, maxsteps=50 * digits, extraprec=10 * digits)]
-            if len(simple) > 1
-            else []
-        )
-        # A pole on the path is passed on either side, along rays that enclose no other.
-        angles = [abs(mpmath.arg(pole)) for pole in poles]
-        off_path = [angle for angle in angles if angle > 1000 * mpmath.eps]
-        tilt = min([mpmath.pi / 4, *off_path]) / 2 if len(off_path) < len(angles) else 0
-
-        def along(angle: Any) -> Any:
-            turn = mpmath.expj(angle) if angle else 1
-            cuts = sorted({0, 1, 10, 100, mpmath.inf, *(abs(pole) for pole in poles if abs(pole) < 1000)})
-
-            def integrand(x: Any) -> Any:
-                return (
-                    mpmath.exp(-turn * x)
-                    * mpmath.polyval(numerator, scale * turn * x)
-                    / mpmath.polyval(denominator, scale * turn * x)
-                )
-
-            return turn * mpmath.quad(integrand, cuts)
-
-        above, below = (along(tilt), along(-tilt)) if tilt else (along(0),) * 2
-        value = (above + below) / 2
-        return value.real if abs(value.imag) <= 10 * mpmath.eps * abs(value) else value, abs(above - below) / 2
+        scale, (whole, poles) = Digits(digits).number(w), _partial_fractions(tuple(coefficients), m, digits)
+        value, ambiguity = sum(c * scale**k * mpmath.factorial(k) for k, c in enumerate(whole)), 0
+        for pole, residues in poles:
+            x = pole / scale
+            on_path = x.real > 0 and abs(x.imag) < 1000 * mpmath.eps * x.real
+            integral = mpmath.exp(-x) * (-mpmath.ei(x.real) if on_path else mpmath.e1(-x))
+            jump = mpmath.pi * mpmath.exp(-x) * on_path
+            for k, residue in enumerate(residues, 1):
+                value, ambiguity = value + residue * integral / scale**k, ambiguity + residue * jump / scale**k
+                # By parts, from the integral of exp(-y)/(y - x)**k to the next.
+                integral, jump = ((-x) ** -k - integral) / k, -jump / k
+        return value, abs(ambiguity)
 
 
 class BorelSum(Numerical):
@@ -145,20 +161,19 @@ class BorelSum(Numerical):
         w, *coefficients = values
         if w == 0:
             return Estimate(arithmetic.number(coefficients[0]), 0)
-        top, bottom = _transform(coefficients, int(tree))
         ambiguities = []
 
         def level(digits: int) -> Estimate:
-            value, ambiguity = _laplace(top, bottom, w, digits)
+            value, ambiguity = _laplace(coefficients, int(tree), w, digits)
             ambiguities.append(ambiguity)
             return Estimate(value, arithmetic.eps * abs(value))
 
         with mpmath.workdps(2 * arithmetic.digits):
-            value, error = refine((level(arithmetic.digits + 10 * n) for n in range(1, 5)), rtol)
+            value, error = refine((level((arithmetic.digits + 10) * 2**n) for n in range(6)), rtol)
         if ambiguities[-1] > rtol * abs(value):
             message = "the Borel transform has a pole on the integration path: this is the principal value"
             warnings.warn(f"{message}, ambiguous by {mpmath.nstr(ambiguities[-1], 2)}", AccuracyWarning, stacklevel=2)
-        return Estimate(arithmetic.number(value), arithmetic.number(error))
+        return Estimate(arithmetic.number(value.real if abs(value.imag) <= error else value), arithmetic.number(error))
 
     def _label(self) -> str:
         return f"{self.args[0].tree}/{len(self.args) - 3 - self.args[0].tree}"

@@ -50,7 +50,9 @@ def sobol(dimension: int, count: int, most: int, seed: np.random.SeedSequence) -
     points = qmc.Sobol(dimension, seed=np.random.default_rng(seed.generate_state(4))).random(count)
     for part in np.array_split(points, ceil(count / most)):
         columns = [column.reshape(-1, *(1,) * dimension) for column in part.T]
-        yield Chunk(columns, [np.full((1,) * (1 + dimension), 1 / count if k == 0 else 1.0) for k in range(dimension)], True)
+        yield Chunk(
+            columns, [np.full((1,) * (1 + dimension), 1 / count if k == 0 else 1.0) for k in range(dimension)], True
+        )
 
 
 def onto_sector(chunk: Chunk, layout: Layout, fixed: Sequence[Array], scale: Array, arithmetic: Arithmetic) -> Chunk:

@@ -26,6 +26,13 @@ def test_eulers_series_to_many_digits():
     assert sw.lambdify(g, summed.diff(g), rtol=1e-6)(2) == pytest.approx(float(exact.diff(g).subs(g, 2)), rel=1e-6)
 
 
+def test_a_double_pole():
+    summed = sw.borel(sum(sp.factorial(n + 1) * (-g) ** n for n in range(7)), g)
+    assert sw.lambdify(g, summed)(2) == pytest.approx(
+        float(mpmath.quad(lambda x: mpmath.exp(-x) / (1 + 2 * x) ** 2, [0, mpmath.inf]))
+    )
+
+
 def test_a_pole_on_the_path_is_reported():
     with pytest.warns(sw.AccuracyWarning, match="pole on the integration path"):
         summed = sw.borel(sum(sp.factorial(n) * g**n for n in range(5)), g)

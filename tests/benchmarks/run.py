@@ -1,0 +1,81 @@
+"""Time every job in a process of its own, and print a Markdown table.
+
+    python run.py benchmark [words]
+
+Only jobs whose description holds one of the words are run. The peers are installed into .venv-peers.
+"""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+PEERS = ["sft-wick==0.6.1", "feyngraph"]
+JOBS = {
+    "table, order 4": "table(4)",
+    "table, order 4, by sft-wick": "sft_wick_table(4)",
+    "table, order 6": "table(6)",
+    "table, order 8": "table(8)",
+    "table, order 8, by feyngraph": "feyngraph_table(8)",
+    "table, order 10": "table(10)",
+    "grid, summed": "grid('auto')",
+    "grid, diagram by diagram": "grid('diagrams')",
+    "grid, by sft-wick": "sft_wick_grid()",
+    "closed form, order 6": "closed_form(6)",
+    "closed form, order 8": "closed_form(8)",
+    "each diagram of order 6": "each_diagram(6)",
+    "symbolic, order 2": "symbolic(2, False)",
+    "symbolic and stationary, order 4": "symbolic(4, True)",
+    "quartic well, order 50": "quartic_well(50)",
+    "callables, t = 15": "callables(15)",
+    "callables, t = 150": "callables(150)",
+    **{f"ring of {size}": f"ring({size})" for size in (10, 30, 100)},
+    "exact diagrams through order 6": "all_diagrams(6, 1)",
+    "exact diagrams through order 6, two cores": "all_diagrams(6, 2)",
+    "callables to 1e-11": "callables(15, 1e-11)",
+    "callables to 1e-11, two cores": "callables(15, 1e-11, 2)",
+}
+TIMER = """
+import json, os, resource, time
+if {pinned} and hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+from tests.benchmarks.{module} import *
+begin = time.perf_counter()
+found = {call}
+report = {{"seconds": time.perf_counter() - begin, "result": str(found)}} | (found if isinstance(found, dict) else {{}})
+print(json.dumps(report | {{"memory": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss}}))
+"""
+
+
+def peers_python():
+    folder = ROOT / ".venv-peers"
+    if not (folder / "installed").exists():
+        venv.create(folder, with_pip=True)
+        subprocess.run([folder / "bin/python", "-m", "pip", "install", "--quiet", *PEERS], check=True)
+        (folder / "installed").touch()
+    return folder / "bin/python"
+
+
+def measure(description, call):
+    peer = ", by " in description
+    script = TIMER.format(pinned="two cores" not in description, module="peers" if peer else "jobs", call=call)
+    command = [peers_python() if peer else sys.executable, "-c", script]
+    run = subprocess.run(
+        command, cwd=ROOT, env={**os.environ, "OMP_NUM_THREADS": "1"}, stdout=subprocess.PIPE, check=True
+    )
+    report = json.loads(run.stdout.splitlines()[-1])
+    megabytes = report["memory"] / (2**20 if sys.platform == "darwin" else 2**10)
+    return f"| {description} | {report['seconds']:.3g} | {megabytes:.0f} | {report['result']} |"
+
+
+if __name__ == "__main__":
+    print(
+        f"Python {platform.python_version()} on {platform.machine()}\n\n| job | seconds | MB | result |\n|---|---|---|---|"
+    )
+    for description, call in JOBS.items():
+        if not sys.argv[1:] or any(word in description for word in sys.argv[1:]):
+            print(measure(description, call), flush=True)
