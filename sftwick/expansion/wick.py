@@ -24,8 +24,8 @@ class Wick(Sealed):
     """``Wick(expr)`` is the free average of a polynomial in fields, and ``Wick(expr, action, order)`` the
     interacting one through that order. ``doit()`` gives one term for each diagram.
 
-    The polynomial may hold sums over indices, integrals over points, and derivatives of fields. Constant
-    factors come out at once, and ``expand`` splits a sum.
+    The polynomial may hold sums over indices, integrals over points, and derivatives of fields. ``expand``
+    splits a sum and takes out constants. Where there are no integrals, constants come out at once.
 
     >>> import sftwick as sw
     >>> phi = sw.Field("phi")
@@ -44,6 +44,9 @@ class Wick(Sealed):
         inside = sp.Mul(*filter(has_fields, factors))
         check_polynomial(inside)
         constant = sp.Mul(*(factor for factor in factors if not has_fields(factor)))
+        if inside.has(sp.Integral):
+            # The couplings stay with their vertices, so that doit gives a plain sum of diagrams.
+            constant, inside = sp.S.One, constant * inside
         # The average of 1 is 1 as long as every point of the action has a psi.
         vertices = [vertex._legs for vertex in rest[0].vertices] if rest else []
         normalised = all(
@@ -60,7 +63,11 @@ class Wick(Sealed):
         return self.doit() if options.get("doit", True) else self
 
     def _eval_expand_basic(self, **hints: Any) -> sp.Expr:
-        return sp.Add(*(Wick(term, *self.args[1:]) for term in sp.Add.make_args(sp.expand(self.args[0]))))
+        terms = []
+        for factors in map(sp.Mul.make_args, sp.Add.make_args(sp.expand(self.args[0]))):
+            average = Wick(sp.Mul(*filter(has_fields, factors)), *self.args[1:])
+            terms.append(sp.Mul(average, *(factor for factor in factors if not has_fields(factor))))
+        return sp.Add(*terms)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
         if len(self.args) == 3 and symbol in self.args[1].free_symbols:

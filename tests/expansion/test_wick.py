@@ -23,6 +23,13 @@ def test_linearity():
     assert sp.expand(sw.Wick((phi(x) + g) ** 2)) == sw.Wick(phi(x) ** 2) + 2 * g * sw.Wick(phi(x)) + g**2
 
 
+def test_couplings_come_out_on_expand():
+    action = sw.Action([sw.Vertex([psi, phi, phi], g, rational_prefactor=sp.Rational(1, 2))])
+    average = sw.Wick(phi(x) * phi(y) * action.expr**2 / 2)
+    assert average.doit() == sw.compute_moment([phi(x), phi(y)], action, 2).order(2)
+    assert sp.expand(average).as_independent(sw.Wick)[0] == g**2 / 8
+
+
 def test_powers_of_the_action():
     result = sw.compute_moment(OBSERVABLE, CUBIC, 2)
     assert sw.Wick(OBSERVABLE * CUBIC.expr**2 / 2).doit() == result.order(2)
