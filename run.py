@@ -26,7 +26,9 @@ def environment(folder: Path, requirement: str) -> Path:
     if not stamp.exists() or stamp.read_text() != wanted:
         print(f"Installing {requirement} into {folder.name}", flush=True)
         venv.create(folder, with_pip=True)
-        if subprocess.run([python, "-m", "pip", "install", "--quiet", "--editable", requirement], cwd=ROOT).returncode:
+        # In the default editable mode, a clone named sftwick would hide the package from a script beside it.
+        install = ["install", "--quiet", "--config-settings", "editable_mode=compat", "--editable", requirement]
+        if subprocess.run([python, "-m", "pip", *install], cwd=ROOT).returncode:
             sys.exit("The installation failed; pip's message is above.")
         stamp.write_text(wanted)
     return python

@@ -48,7 +48,7 @@ def test_output_is_identical_without_extras_and_under_another_hash_seed():
         [
             "tests/langevin/test_against_moment_equations.py",
             "-k",
-            "test_moments and (diagonal or defective or complex)",
+            "test_moments and (diagonal or defective or second)",
         ],
     ],
 )

@@ -3,6 +3,7 @@
 Both kinds add, multiply, and divide with remainder in lexicographic order, through Python's operators.
 """
 
+from collections.abc import Sequence
 from math import gcd, lcm
 from typing import Any
 
@@ -36,6 +37,17 @@ class Polynomials:
 
     def generator(self, index: int) -> Polynomial:
         return self.from_terms({tuple(int(i == index) for i in range(self.size)): sp.QQ.one})
+
+    def reduce(self, polynomial: Polynomial, relations: Sequence[Polynomial]) -> Polynomial:
+        """The remainder by each relation, where relation i is generator i squared, less terms without it."""
+        for i, relation in enumerate(relations):
+            if self._flint:
+                polynomial = polynomial % relation
+                continue
+            # SymPy's general division takes many times as long.
+            while high := {(*m[:i], m[i] - 2, *m[i + 1 :]): c for m, c in polynomial.items() if m[i] > 1}:
+                polynomial = polynomial - polynomial.new(high) * relation
+        return polynomial
 
     def primitive(self, polynomial: Polynomial) -> tuple[Any, Polynomial]:
         """The content, and the rest with coprime integer coefficients and a positive leading one."""

@@ -35,7 +35,9 @@ class Quotient:
     def __mul__(self, other: "Quotient | int") -> "Quotient":
         if isinstance(other, int):
             return Quotient(self.domain, self.numerator * other, self.powers)
-        powers = tuple(a + b for a, b in zip_longest(self.powers, other.powers, fillvalue=0))
+        powers = self.powers or other.powers
+        if self.powers and other.powers:
+            powers = tuple(a + b for a, b in zip_longest(self.powers, other.powers, fillvalue=0))
         return Quotient(self.domain, self.domain.reduce(self.numerator * other.numerator), powers)
 
     def __neg__(self) -> "Quotient":
@@ -111,9 +113,7 @@ class Quotients(Domain):
         self._relations = [self._known[g].numerator ** 2 - self._element(g**2).numerator for g in roots]
 
     def reduce(self, polynomial: Polynomial) -> Polynomial:
-        for relation in self._relations:
-            polynomial = polynomial % relation
-        return polynomial
+        return self._ring.reduce(polynomial, self._relations)
 
     def _product(self, powers: Iterable[int]) -> Polynomial:
         return reduce(mul, (f**n for f, n in zip(self._factors, powers) if n), self.one.numerator)
@@ -172,6 +172,8 @@ class Quotients(Domain):
         return self._factors.index(factor)
 
     def _lowest_terms(self, number: Quotient) -> Quotient:
+        if not number.powers:
+            return number
         numerator, powers = number.numerator, list(number.powers)
         for i, factor in enumerate(self._factors[: len(powers)]):
             while powers[i]:

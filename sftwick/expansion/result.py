@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from ..algebra.coupling import Coupling
 from ..algebra.names import as_count
 from ..jobs import progress
 from ..render.figure import DiagramRenderer, picture
@@ -62,22 +63,35 @@ class PerturbativeResult:
         sides = {n: [term._coefficient * term._integral for term in self.diagram_terms(n)] for n in orders}
         return [(f"{self._title(formatter)}^{{({n})}}", exprs) for n, exprs in sides.items()]
 
+    def _legend(self, orders: Iterable[int], formatter: LaTeXFormatter) -> list[tuple[str, list[sp.Expr]]]:
+        """The entries of the tensors that have values, other than zeros."""
+        firsts = {term._family: term for n in orders for term in self.diagram_terms(n)}
+        tensors = {t.name: t for term in firsts.values() for t in sorted(term.coupling_sum.atoms(Coupling), key=str)}
+        notation = formatter._notation
+        return [
+            (notation.symbol(notation.name(name), sp.Tuple(*index)), [value])
+            for name in sorted(tensors)
+            for index, value in sorted(tensors[name].entries.items())
+        ]
+
     def to_latex(
         self, order: int | None = None, *, table: bool = False, formatter: LaTeXFormatter | None = None
     ) -> str:
         """One order or all, as displayed equations that may run over pages. It needs amsmath.
 
         ``table=True`` gives the diagram table instead, which needs tikz too: picture, multiplicity,
-        coefficient (the rational prefactor with the phase) and integral.
+        coefficient (the rational prefactor with the phase) and integral. The entries of known tensors come last.
         """
         formatter = formatter or LaTeXFormatter()
+        legend = self._legend(self._orders(order), formatter)
         if not table:
-            return formatter._page(self._equations(self._orders(order), formatter))
+            return formatter._page(self._equations(self._orders(order), formatter) + legend)
         tables = {n: terms for n in self._orders(order) if (terms := self.diagram_terms(n))}
-        return "\n".join(
+        parts = [
             diagram_table(n, (Row(t.diagram, t.multiplicity, t._coefficient, t._integral) for t in terms), formatter)
             for n, terms in tables.items()
-        )
+        ]
+        return "\n".join(parts + [formatter._page(legend)] * bool(legend))
 
     def draw_diagrams(
         self, order: int | None = None, *, columns: int | None = None, renderer: DiagramRenderer | None = None
@@ -100,7 +114,7 @@ class PerturbativeResult:
 
     def _repr_latex_(self) -> str:
         formatter, shown = LaTeXFormatter(width=110), self._shown()
-        rows = [formatter._display(self._equations(shown, formatter))] if shown else []
+        rows = [formatter._display(self._equations(shown, formatter) + self._legend(shown, formatter))] if shown else []
         if len(shown) <= self.max_order:
             rows.append(rf"& \text{{and more, through order {self.max_order}}}")
         return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"

@@ -39,6 +39,8 @@ def _stable_fixed_point(system: System, drifts: Sequence[sp.Expr]) -> list[sp.Ex
     state, mend = [system.state(a) for a in range(system.size)], "name the background, as in model.about({u: 1})"
     if sp.Tuple(*drifts).has(time(0)):
         raise ValueError(f"the equations depend on time, so the stationary background is no fixed point; {mend}")
+    if not all(drift.is_polynomial(*state) for drift in drifts):
+        raise ValueError(f"the drift is no polynomial, so not all its fixed points can be found; {mend}")
     try:
         solutions = sp.solve(drifts, state, dict=True)
     except NotImplementedError:
@@ -46,7 +48,7 @@ def _stable_fixed_point(system: System, drifts: Sequence[sp.Expr]) -> list[sp.Ex
     jacobian = sp.ImmutableMatrix(drifts).jacobian(state)
     points = [p for p in solutions if len(p) == len(state) and all(value.is_real is not False for value in p.values())]
     points = [p for p in points if growing_rate(jacobian.xreplace(p).applyfunc(sp.simplify)) is None]
-    if len(points) != 1 or not all(d.is_polynomial(*state) for d in drifts):
+    if len(points) != 1:
         found = "; ".join(", ".join(str(system.shown(p[s])) for s in state) for p in points) or "none"
         raise ValueError(f"no single stable fixed point is known in closed form (found: {found}); {mend}")
     return [points[0][symbol] for symbol in state]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import sympy as sp
@@ -110,6 +110,9 @@ class Langevin:
     def __repr__(self) -> str:
         return printing.as_text(self._system)
 
+    def _latex(self, printer: Any) -> str:
+        return printing.as_latex(self._system)
+
     def _repr_latex_(self) -> str:
         return f"$${printing.as_latex(self._system)}$$"
 
@@ -159,10 +162,9 @@ class Langevin:
         return expr
 
     def _observable(self, value: Any) -> tuple[sp.Expr, Observable]:
-        factors = value if isinstance(value, list | tuple) else [value]
-        expr = self._checked(
-            sp.Mul(*(plain_expression(f, "an observable, such as u(t)**2,") for f in factors)), "an observable"
-        )
+        if isinstance(value, list | tuple):
+            raise TypeError(f"an observable is one expression; multiply the factors of {value}, or ask for each")
+        expr = self._checked(value, "an observable, such as u(t)**2,")
         return expr, read_observable(expr, self._system, printing.given_functions(self._system))
 
     def _field(self, value: Any) -> Insertion:
@@ -194,9 +196,15 @@ class Langevin:
         """The average of a polynomial in the fields, at any points and times or integrated over time.
 
         Times are taken not to lie before the start. Where their order is not known, the result is a ``Piecewise``.
+        A matrix is averaged entry by entry.
         """
-        return self.cumulant(
-            [observable], order, method=method, cutoff=cutoff, n_jobs=n_jobs, max_diagrams=max_diagrams
+        ask = partial(
+            self.cumulant, order=order, method=method, cutoff=cutoff, n_jobs=n_jobs, max_diagrams=max_diagrams
+        )
+        return (
+            observable.applyfunc(lambda entry: ask([entry]))
+            if isinstance(observable, sp.MatrixBase)
+            else ask([observable])
         )
 
     def expand(

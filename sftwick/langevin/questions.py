@@ -87,7 +87,7 @@ class Question:
                 theory = self._theory(sites)
                 check_table(theory, [probe], effort)
                 values = DiagramValues(theory, probe, effort)
-            parts.append((cache(partial(words.observable, readings, probe.shape, sites)), values))
+            parts.append((cache(partial(words.observable, readings, probe.shape, sites, len(parts))), values))
         return words.result(title, effort.order, parts)
 
 

@@ -89,6 +89,11 @@ def _burn_in(system: System, sites: Sequence[Site], earliest: float, dt: float, 
             (fresh,) = stepper.run(np.random.default_rng(0), _PILOTS, marks)
             (settled,) = stepper.run(np.random.default_rng(0), _PILOTS, marks, np.roll(fresh, 1, axis=-1))
         sound = (abs(fresh) + abs(settled) < _RUNAWAY).all(axis=(0, 1))
+        if slowest < 0 and not (sound.all() and fresh.any()):
+            raise ValueError(
+                "a stationary run starts at zero, where these equations are unstable, and it sticks there or runs "
+                "away; simulate model.about(...) a stable fixed point, or give a finite start"
+            )
         if not sound.any():
             break
         pairs = [(fresh[..., sound] ** n, settled[..., sound] ** n) for n in (1, 2)]

@@ -83,7 +83,7 @@ class Language:
     def _junction(
         self, name: str, shape: Shape, instants: Sequence[sp.Expr], monomials: Monomials, limits: Sequence[Limit]
     ) -> Junction:
-        size, owners, external = self._system.size, _owners(shape), name == _OBSERVABLE
+        size, owners, external = self._system.size, _owners(shape), name.startswith(_OBSERVABLE)
         components, at = [leg[0] for leg in monomials[0][0]], self._points(shape, monomials)
         entries = defaultdict(list)
         for legs, value in monomials:
@@ -167,7 +167,7 @@ class Language:
                 vertices.append(vertex_from(operators, value, [*space, *limits]))
         return Action(*vertices)
 
-    def observable(self, readings: Sequence[Reading], shape: Shape, sites: Sequence[Site]) -> Junction:
+    def observable(self, readings: Sequence[Reading], shape: Shape, sites: Sequence[Site], number: int) -> Junction:
         clocks, size = [spot.clock for spot in readings[0].spots], self._system.size
         instants = [clock.upper if clock.lower is None else time(p) for p, clock in enumerate(clocks)]
         monomials = []
@@ -182,7 +182,7 @@ class Language:
             kicks = sum(len(spot.kicks) for spot in spots)
             monomials.append((legs, sp.I**kicks * value.xreplace({time(p): t for p, t in enumerate(instants)})))
         limits = [(time(p), clock.lower, clock.upper) for p, clock in enumerate(clocks) if clock.lower is not None]
-        return self._junction(_OBSERVABLE, shape, instants, monomials, limits)
+        return self._junction(f"{_OBSERVABLE}{number or ''}", shape, instants, monomials, limits)
 
     def result(
         self, title: Any, order: int, parts: Sequence[tuple[Callable[[], Junction], Values]]

@@ -174,6 +174,7 @@ class LaTeXFormatter:
         opening, closing = r"\begingroup\allowdisplaybreaks\begin{align*}", r"\end{align*}\endgroup"
         return "\n".join([opening, self._display(equations), closing])
 
-    def equation(self, left: sp.Expr, right: sp.Expr) -> str:
-        """For text mode: a displayed equation, which may run over several pages."""
-        return self._page([(self._notation.doprint(as_expression(left, "a formula")), [right])])
+    def equation(self, left: sp.Expr | str, right: sp.Expr) -> str:
+        """For text mode: a displayed equation, which may run over several pages. ``left`` may be LaTeX."""
+        text = left if isinstance(left, str) else self._notation.doprint(as_expression(left, "a formula"))
+        return self._page([(text, [right])])

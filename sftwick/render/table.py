@@ -26,7 +26,8 @@ def _row(*cells: str) -> str:
     # Boxes and not a tabular, so that the table breaks across pages without a further package.
     places = [r"\raggedright", r"\centering", r"\centering", r"\centering", r"\raggedright"]
     boxes = (
-        rf"\parbox[c]{{{share}\linewidth}}{{{place} {cell}}}%" for share, place, cell in zip(_SHARES, places, cells)
+        rf"\parbox[c]{{{share}\linewidth}}{{{place}\strut {cell}}}%"
+        for share, place, cell in zip(_SHARES, places, cells)
     )
     return "\\noindent\n" + "\n".join(boxes) + "\n\\par\\nobreak\\smallskip\\hrule\\smallskip"
 

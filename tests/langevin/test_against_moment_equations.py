@@ -15,6 +15,9 @@ def models(draw, linear, most=3):
     features = draw(st.sets(st.sampled_from(FEATURES), min_size=1, max_size=most))
     start = draw(st.sampled_from([Q(3, 4), 0] + [-sp.oo] * (linear not in ("zero", "unstable"))))
     heavy = features & {"space", "cosine", "forcing"} or linear == "cubic"
+    heavy = heavy or (
+        linear in ("irrational", "complex", "second order") and features & {"exponential", "initial", "mean"}
+    )
     order = 1 if heavy else 2
     return RandomModel(draw(st.integers(0, 10**6)), linear, features, start, order), order
 

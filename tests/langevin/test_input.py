@@ -85,6 +85,7 @@ TWO = [dU + U - eta(t), v(t).diff(t) - xi(t)]
     [
         (lambda: quartic().moment(v(t), 0), "unknown field v"),
         (lambda: quartic().moment(u(x, t), 0), r"u\(x, t\) has 2 argument"),
+        (lambda: quartic().moment([U, U], 0), "one expression"),
         (lambda: quartic().moment(U, -1), "order must not be negative"),
         (lambda: quartic().moment(U, 1.5), "order must be an integer"),
         (lambda: quartic().moment("u(t)", 1), "SymPy expression"),

@@ -220,6 +220,7 @@ def test_constants_and_the_free_propagators():
     model = sw.Langevin([U.diff(t) + U - v(t), v(t).diff(t) + 2 * v(t) - eta(t)], WHITE, start=-sp.oo)
     assert (model.moment(3, 1), model.cumulant([U, 3], 0), model.moment(0, 0)) == (3, 0, 0)
     assert model.R.subs({t: 1, s: 0}) == sp.Matrix([[sp.exp(-1), sp.exp(-1) - sp.exp(-2)], [0, sp.exp(-2)]])
+    assert model.moment(sp.Matrix([U, v(t)]) * sp.Matrix([[U, v(t)]]), 0) == model.C.subs(s, t)
     assert model.R.subs({t: 0, s: 0}) == sp.zeros(2)
     assert model.C.subs(s, t) == sp.Matrix([[1, 1], [1, 3]]) / 6
     assert len(sw.Langevin(U.diff(t) + s * U - eta(t), WHITE).R.free_symbols) == 3

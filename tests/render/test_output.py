@@ -59,8 +59,9 @@ def test_closed_forms_and_models_compile_and_fit_the_page(tmp_path):
         quartic().moment(u(t) * u(s), 2),
     ]
     parts = [formatter.equation(sp.Symbol("xi"), result) for result in results]
-    parts += [model.expand(u(0, t) * u(r, t), 2).to_latex(), r"\[" + model._repr_latex_().strip("$") + r"\]"]
+    parts += [model.expand(u(0, t) * u(r, t), 2).to_latex(), r"\[" + sp.latex(model) + r"\]"]
     parts += [rf"\[{term.to_latex()}\]" + term.to_tikz() for term in SKEWED.diagram_terms(2)]
+    assert "F_{1 0 1} = - \\mathrm{i} g" in parts[3]
     assert "Overfull" not in compiled("\n\n".join(parts), tmp_path)
 
 
