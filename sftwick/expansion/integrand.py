@@ -1,21 +1,29 @@
 """A diagram with numbers for its couplings, as a network for the quadrature rules."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from ..algebra.fields import coordinates
 from ..algebra.notation import is_index
 from ..algebra.polynomial import Leg
+from ..numeric.accuracy import warn_unless_within
 from ..numeric.arithmetic import Arithmetic, Array, Doubles
 from ..numeric.contraction import contract_constants
-from ..numeric.network import Edge, Factor, Network
+from ..numeric.model import PropagatorCache
+from ..numeric.network import Edge, Factor, Network, Window
+from ..numeric.quadrature import Options, integrate
 from ..topology.classify import point_lines
 from ..topology.graph import Diagram
-from .couplings import CouplingValues
+from .couplings import CouplingValues, value_name
 from .family import Family
 from .places import Places, sites_of, windows_of
 from .vertex_tensor import VertexTensor, index_limits
+
+_POINT_RTOL = 1e-8
 
 
 def check_one_field(legs: Iterable[Leg]) -> None:
@@ -28,8 +36,10 @@ def check_one_field(legs: Iterable[Leg]) -> None:
 class DiagramIntegrand:
     """A diagram with numbers for its couplings and free indices. ``DiagramTerm.build_integrand`` makes one."""
 
-    def __init__(self, family: Family, graph: Diagram, values: CouplingValues) -> None:
-        self._family, self._graph, self._values = family, graph, values
+    def __init__(
+        self, family: Family, graph: Diagram, values: CouplingValues, points: Callable[[], list[sp.Basic]]
+    ) -> None:
+        self._family, self._graph, self._values, self._named_points = family, graph, values, points
         if any(a == b for a, b in point_lines(graph)[: len(graph.r_lines)]):
             raise ValueError(
                 "this diagram has an equal-point line R(z, z), whose value is a convention and cannot be integrated; "
@@ -87,6 +97,24 @@ class DiagramIntegrand:
                 Factor(axes, tensor, nodes, shape) if tensor.constant is None else Factor(axes, tensor.constant)
             )
         return Network(tuple(windows), tuple(edges), (Factor((), self._scalar(sign, places, arithmetic)), *factors))
+
+    def __call__(self, times: Mapping, t_f: float | Mapping, positions: Mapping | None, cache: PropagatorCache) -> Any:
+        """The integrand where each of the term's ``integration_vars`` has its entry in ``times``.
+
+        The other arguments are those of ``integrate_diagrams``.
+        """
+        kernels, given = cache._kernels(Doubles()), {value_name(key): float(time) for key, time in times.items()}
+        network = self._network(Places(self._family.points(self._graph), t_f, positions), kernels.size, Doubles(), {})
+        if network is None:
+            return 0.0
+        names = [value_name(coordinates(point)[-1]) for point in self._named_points()]
+        integrated = [name for name, window in zip(names, network.windows) if window.lower is not None]
+        if sorted(given) != sorted(integrated):
+            raise ValueError(f"times must have an entry for each of {integrated}; got {sorted(given)}")
+        windows = tuple(w if w.lower is None else Window(given[name], None) for name, w in zip(names, network.windows))
+        estimate = integrate([replace(network, windows=windows)], kernels, Options(_POINT_RTOL))
+        warn_unless_within(estimate, _POINT_RTOL, "the integrand")
+        return complex(estimate.value) if abs(estimate.value.imag) > estimate.error else float(estimate.value.real)
 
     def __repr__(self) -> str:
         return f"<DiagramIntegrand over {self.dimension} times>"

@@ -1,7 +1,7 @@
 """The expansion of an observable: the sum over n of (-1)**n/n! <O S_int**n>."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 from math import factorial, prod
 from typing import Any
 
@@ -35,14 +35,14 @@ def as_action(action: Any) -> Action:
     return action
 
 
+def _average(observables: Sequence[sp.Expr], formatter: LaTeXFormatter) -> str:
+    inside = "; ".join(map(formatter._notation.doprint, observables))
+    return rf"\left\langle {inside} \right\rangle" + "_{c}" * (len(observables) > 1)
+
+
 def average_title(*observables: sp.Expr) -> Callable[[LaTeXFormatter], str]:
     """An average, or with several arguments their joint cumulant."""
-
-    def title(formatter: LaTeXFormatter) -> str:
-        inside = "; ".join(map(formatter._notation.doprint, observables))
-        return rf"\left\langle {inside} \right\rangle" + "_{c}" * (len(observables) > 1)
-
-    return title
+    return partial(_average, observables)
 
 
 def _check_fields(exprs: Sequence[sp.Expr], symmetries: Symmetries) -> None:
@@ -77,8 +77,11 @@ class Expansion:
         self._monomials, self._vertices = _sorted(as_polynomial(observable)), _sorted(as_polynomial(action.expr))
         self._names = value_names([observable, action])
         for monomial, _ in self._monomials:
-            if all(isinstance(item, Leg) for item, _ in monomial):
-                check_size(_shape(monomial), [_shape(vertex) for vertex, _ in self._vertices], order, flags.limit)
+            legs = frozenset((item, power) for item, power in monomial if isinstance(item, Leg))
+            if legs == monomial:
+                check_size(_shape(legs), [_shape(vertex) for vertex, _ in self._vertices], order, flags.limit)
+            for item, power in monomial - legs:
+                check_size(_shape(legs), [_shape(frozenset({(item, 1)}))], power, flags.limit)
 
     def _family(self, observed: Monomial, weight: sp.Expr, counts: Sequence[int]) -> Family:
         used = [(vertex, coupling, n) for (vertex, coupling), n in zip(self._vertices, counts) if n]

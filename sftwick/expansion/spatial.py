@@ -27,7 +27,7 @@ def analyze_spatial(term: "DiagramTerm") -> SpatialStructure:
     ``networkx.DiGraph`` with an edge from the earlier to the later end of each R."""
     if not hasattr(term, "_graph"):
         raise TypeError(f"expected a DiagramTerm; got {term!r}")
-    points, roots, order = term._points, position_groups(term._graph), nx.DiGraph()
+    points, roots, order = term._points(), position_groups(term._graph), nx.DiGraph()
     order.add_nodes_from(points)
     order.add_edges_from((points[b], points[a]) for a, b in point_lines(term._graph)[: term.n_response] if a != b)
     return SpatialStructure([[p for p, own in zip(points, roots) if own == root] for root in sorted(set(roots))], order)

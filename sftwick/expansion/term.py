@@ -117,9 +117,8 @@ class DiagramTerm:
 
     @cached_property
     def diagram(self) -> FeynmanDiagram:
-        return feynman_diagram(self._graph, self._points)
+        return feynman_diagram(self._graph, self._points())
 
-    @property
     def _points(self) -> list[sp.Basic]:
         return [point.xreplace(self._written.names) for point in self._family.points(self._graph)]
 
@@ -170,7 +169,7 @@ class DiagramTerm:
             ``F(x, t)`` for a local vertex and ``K(x1, t1, x2, t2, ...)`` for a non-local one.
         :param fixed_indices: the component for each index of the observable, as in ``{"a": 0, "b": 1}``.
         """
-        return DiagramIntegrand(self._family, self._graph, self._values(coupling_values, fixed_indices))
+        return DiagramIntegrand(self._family, self._graph, self._values(coupling_values, fixed_indices), self._points)
 
     def __repr__(self) -> str:
         return f"DiagramTerm({self.expr})"

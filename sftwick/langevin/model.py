@@ -1,7 +1,6 @@
 """The model that users make and question."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Literal
 
@@ -11,7 +10,7 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 from ..algebra.action import Action
 from ..algebra.fields import Field
 from ..algebra.names import as_count, check_distinct_names
-from ..algebra.theory import map_expressions, time
+from ..algebra.theory import time
 from ..expansion.moment import average_title
 from ..expansion.result import PerturbativeResult
 from ..topology.size import MAX_DIAGRAMS
@@ -26,6 +25,7 @@ from .observables import Insertion, Monomial, Observable, insertion, multiply, r
 from .questions import FREE, Question, free_mean, single
 from .simulation import Simulation, simulate
 from .solving import Effort, Method
+from .substitution import check_start, read_values, substituted
 from .system import Component, System
 from .tables import Language
 
@@ -37,13 +37,6 @@ def _primed(
     points = (f.args for key, _ in noise for f in sorted(key.atoms(AppliedUndef), key=str))
     other = (point for point in points if len(point) == len(coordinates) and set(point).isdisjoint(taken))
     return next(other, tuple(sp.Symbol(c.name + "'", **c.assumptions0) for c in coordinates))
-
-
-def _check_start(start: sp.Expr, coordinates: Sequence[sp.Symbol], initial: bool) -> None:
-    if start is sp.oo or start.is_extended_real is False or start.has(*coordinates):
-        raise ValueError(f"start must be a real time or -oo; got {start}")
-    if initial and start is -sp.oo:
-        raise ValueError("a stationary state, start=-oo, has no initial values")
 
 
 class Langevin:
@@ -96,7 +89,7 @@ class Langevin:
         exprs, cumulants, values = residuals(equations), entries(noise, "noise"), entries(initial, "initial")
         check_distinct_names([*exprs, start, *(side for entry in cumulants + values for side in entry)])
         read = read_equations(exprs, noise_functions(cumulants))
-        _check_start(start, read.coordinates, bool(values))
+        check_start(start, read.coordinates, bool(values))
         tables = read_noise(cumulants, read), read_initial(values, read, start)
         taken = sp.Tuple(*exprs, start, *(part.value for table in tables for part in table)).free_symbols
         primed = _primed(read.coordinates, cumulants, taken)
@@ -414,36 +407,9 @@ class Langevin:
 
         Use it where rates coincide: a formula with symbolic rates has removable poles there.
         """
-        system = self._system
-        known = printing.parameters(system) | printing.given_functions(system)
-        pairs, stochastic = [], [c.field for c in system.components] + [noise.func for noise in system.noises]
-        for old, new in [args] if len(args) == 2 else dict(*args).items():
-            if isinstance(old, AppliedUndef) and all(a.is_Symbol for a in old.args):
-                old, new = old.func, sp.Lambda(old.args, plain_expression(new, f"the value of {old}"))
-            if old not in known:
-                raise ValueError(
-                    f"{old!r} is not in the model; it has {', '.join(sorted(map(sp.srepr, known))) or 'no parameters'}"
-                )
-            value = new if isinstance(new, UndefinedFunction) else self._checked(new, f"the value of {old}")
-            if isinstance(value, sp.Expr) and value.free_symbols & {*system.coordinates}:
-                raise ValueError(f"the value of {old} depends on the coordinates; type that into the equations")
-            if value in stochastic or (isinstance(value, sp.Expr) and value.has(*stochastic)):
-                raise ValueError(f"the value of {old} holds a field or a noise; type that into the equations")
-            pairs.append((old, value))
-
-        def put(expr: sp.Basic) -> sp.Basic:
-            changed = expr.subs(pairs).replace(lambda node: isinstance(node, sp.Derivative), lambda node: node.doit())
-            if changed.has(sp.nan, sp.zoo):
-                raise ValueError(f"these values divide by zero in {system.shown(expr)}")
-            return changed
-
-        parts = {
-            name: map_expressions(getattr(system, name), put) for name in ("drifts", "cumulants", "initial", "start")
-        }
-        _check_start(parts["start"], system.coordinates, bool(system.initial))
-        return object.__new__(Langevin)._adopt(
-            replace(system, **parts), {f: put(x) for f, x in self._background.items()}
-        )
+        pairs = read_values(self._system, [args] if len(args) == 2 else dict(*args).items(), self._checked)
+        background = {field: value.subs(pairs) for field, value in self._background.items()}
+        return object.__new__(Langevin)._adopt(substituted(self._system, pairs), background)
 
     def simulate(
         self,

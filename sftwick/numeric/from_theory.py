@@ -114,7 +114,7 @@ class _Coupling:
             return self._function(*times, *(times[0] * 0 + 1 for _ in self._means))
         means = {point: tables.mean(times[point]) for point in {point for _, point in self._means}}
         if means and tables.kernels.start != -inf:
-            initial = np.ravel(tables.kernels.initial_mean)
+            initial = np.asarray(tables.kernels.initial_mean).ravel()
             means = {p: np.where((times[p] == tables.kernels.start)[..., None], initial, m) for p, m in means.items()}
         return self._function(*times, *(means[point][..., component] for component, point in self._means))
 

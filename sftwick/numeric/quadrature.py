@@ -80,8 +80,6 @@ class _Span:
         self._digits = min(ceil(-_log10(options.rtol)), kernels.arithmetic.digits)
         self._compiled: tuple[list, list[Program]] | None = None
         self._scale: Array = None
-        self.size = 0.0
-        """The integral of the terms' absolute values."""
 
     def levels(self) -> tuple[Iterator[Tables], bool]:
         first, last = self._times[0], self._times[-1]
@@ -122,8 +120,8 @@ class _Span:
             self._options.n_jobs if worth_sending else 1,
             "integrating",
         )
-        self.size = sum(size for _, size in parts)
-        return Estimate(sum(value for value, _ in parts), _ROUNDING * self._kernels.arithmetic.eps * self.size)
+        absolute = sum(size for _, size in parts)
+        return Estimate(sum(value for value, _ in parts), _ROUNDING * self._kernels.arithmetic.eps * absolute)
 
     def _gauss(self, tables: Tables, level: int) -> Estimate:
         arithmetic, jobs = self._kernels.arithmetic, []

@@ -116,7 +116,7 @@ def _taylor(coefficients: Sequence[Any], at: Any, count: int) -> list[Any]:
 def _partial_fractions(
     coefficients: tuple[sp.Expr, ...], m: int, digits: int
 ) -> tuple[list[Any], list[tuple[Any, list[Any]]]]:
-    """The transform's polynomial part, from the lowest power up, and for each pole the coefficients of 1/(x - pole)**k."""
+    """The transform's polynomial part, lowest power first, and each pole with its coefficients of 1/(x - pole)**k."""
     top, bottom = _transform(coefficients, m)
     whole, rest = top.to_field().div(bottom.to_field())
 

@@ -79,7 +79,7 @@ def test_contract(name):
 
 
 def test_pickles_open_in_another_process():
-    script = "import pickle, sys; from tests.algebra.test_nodes import NODES; sys.exit(pickle.load(sys.stdin.buffer) != NODES)"
+    script = "import pickle, sys, tests.algebra.test_nodes as here; assert pickle.load(sys.stdin.buffer) == here.NODES"
     assert subprocess.run([sys.executable, "-c", script], input=pickle.dumps(NODES)).returncode == 0
 
 

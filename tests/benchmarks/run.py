@@ -73,9 +73,8 @@ def measure(description, call):
 
 
 if __name__ == "__main__":
-    print(
-        f"Python {platform.python_version()} on {platform.machine()}\n\n| job | seconds | MB | result |\n|---|---|---|---|"
-    )
+    print(f"Python {platform.python_version()} on {platform.machine()}\n")
+    print("| job | seconds | MB | result |\n|---|---|---|---|")
     for description, call in JOBS.items():
         if not sys.argv[1:] or any(word in description for word in sys.argv[1:]):
             print(measure(description, call), flush=True)

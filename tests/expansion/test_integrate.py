@@ -229,6 +229,16 @@ def test_coupling_sums_and_dropping_vanishing_diagrams():
     np.testing.assert_allclose(tadpole.evaluate_coupling({"F": -1j * PAPER}), (PAPER + PAPER.transpose(0, 2, 1)) / 2)
 
 
+def test_an_integrand_can_be_called():
+    (term,) = sw.compute_moment(phi(0, "x"), CUBIC, 1).diagram_terms(1)
+    integrand = term.build_integrand({"F": -1j * PAPER})
+    cache = sw.PropagatorCache(sw.PropagatorModel(A=-1, sigma2=2, n_components=2))
+    values = [integrand({term.integration_vars[0]: time}, 2, None, cache) for time in (0.5, 3)]
+    assert values == pytest.approx([-np.exp(-1.5) * np.expm1(-1), 0])
+    with pytest.raises(ValueError, match="entry for each of"):
+        integrand({}, 2, None, cache)
+
+
 def test_warnings():
     with pytest.warns(UserWarning, match="F has a phase that no real equation gives"):
         TABLE.diagram_terms(2)[0].build_integrand({"F": PAPER}, {"a": 0, "b": 0})

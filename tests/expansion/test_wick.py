@@ -188,6 +188,7 @@ def test_graphs():
         (lambda: sw.compute_moment(OBSERVABLE, CUBIC, 40), "estimated .* max_diagrams="),
         (lambda: sw.compute_moment(OBSERVABLE, CUBIC.expr, 1), "Action.from_expr"),
         (lambda: sw.compute_moment(OBSERVABLE, CUBIC, 1, ito="no"), "True or False"),
+        (lambda: sw.Wick(OBSERVABLE * CUBIC.expr**40).doit(), "estimated .* max_diagrams="),
         (lambda: sw.wick_contract([phi(x)] * 40), "use Wick"),
     ],
 )

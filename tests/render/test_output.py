@@ -83,7 +83,8 @@ def test_names_stay_text(name, tmp_path):
 def test_notation():
     (term,) = sw.compute_moment(phi("a", "x"), CUBIC, 1).diagram_terms(1)
     coupling = r"\left(F_{i_{0} i_{1} i_{2}} + F_{i_{0} i_{2} i_{1}}\right)"
-    integral = rf"\int \mathrm{{d}}z_{{0}}\, \sum_{{i_{{0}} i_{{1}} i_{{2}}}} {coupling}\, R_{{a i_{{0}}}}(x, z_{{0}})\, C_{{i_{{1}} i_{{2}}}}(z_{{0}}, z_{{0}})"
+    lines = r"R_{a i_{0}}(x, z_{0})\, C_{i_{1} i_{2}}(z_{0}, z_{0})"
+    integral = rf"\int \mathrm{{d}}z_{{0}}\, \sum_{{i_{{0}} i_{{1}} i_{{2}}}} {coupling}\, {lines}"
     assert integral in sp.latex(term.expr)
     assert term.to_latex().replace("\\,", "") == rf"\frac{{\mathrm{{i}}}}{{2}} {integral}".replace("\\,", "")
     assert r"G_{a i_{0}}(\mathbf{x}" in term.to_latex(formatter=sw.LaTeXFormatter({sw.R: "G", "x": r"\mathbf{x}"}))
