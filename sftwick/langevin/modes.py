@@ -140,7 +140,9 @@ class _Routed:
     def _site(self, p: Vector) -> Vector:
         if not self._modes.isotropic:
             return p
-        square = sp.Add(*(sp.factor(x) ** 2 for x in p)) if len(p) > 1 else sp.factor(p[0] ** 2)
+        # p and -p must come to one site, however SymPy would write their squares.
+        p = min(p, _minus(p), key=lambda vector: sp.default_sort_key(sp.Tuple(*_minus(vector))))
+        square = sp.Add(*(x**2 for x in p)) if len(p) > 1 else sp.factor(p[0] ** 2)
         return (sp.sqrt(self._hide(square, positive=True)), *self._modes.zero[1:])
 
     def _offset(self, p: Vector) -> int:

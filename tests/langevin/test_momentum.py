@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy.integrate import quad
+from scipy.special import j0, k0
 
 import sftwick as sw
 from sftwick.langevin.fourier import arm_momentum, transform
@@ -118,6 +119,29 @@ def test_cutoffs_and_divergences(dimension, tadpole, apart):
     for ask in lambda: model.structure_factor(u, u, k, 1), lambda: separated(0):
         with pytest.raises(ValueError, match="divergent at large momenta; give a cutoff"):
             ask()
+
+
+def test_the_sunset_in_two_dimensions():
+    terms = in_dimension(2).structure_factor(u, u, (0.3, 0.4), 2, diagrams=True).diagram_terms(2)
+    sunset = sum(term.value for term in terms if not term.diagram.has_tadpole)
+    static = quad(lambda r: 2 * np.pi * r * j0(r / 2) * (k0(r) / (2 * np.pi)) ** 3, 0, 40, limit=200)[0]
+    assert sw.lambdify(g, sunset, rtol=1e-2)(1) == pytest.approx(6 * static / 1.25**2, rel=1e-3)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("stretch", [1, 2])
+def test_a_bubble_in_several_dimensions(dimension, stretch):
+    """In equilibrium the bubbles add up to the static one, which is a convolution of two exponentials or K0."""
+    here, there = sp.symbols(f"x:{dimension}", real=True), sp.symbols(f"y:{dimension}", real=True)
+    field, white = u(*here, t), sp.prod(delta(a - b) for a, b in zip(here, there))
+    laplacian = stretch**2 * field.diff(here[0], 2) + sum(field.diff(a, 2) for a in here[1:])
+    noise = {eta(*here, t) * eta(*there, s): 2 * white * delta(t - s)}
+    model = sw.Langevin(field.diff(t) - laplacian + field + g * field**2 - eta(*here, t), noise, start=-sp.oo)
+    momentum = (Q(3, 5 * stretch), Q(-4, 5), 0)[:dimension]
+    terms = model.structure_factor(u, u, momentum, 2, diagrams=True).diagram_terms(2)
+    bubbles = sum(term.value for term in terms if not term.diagram.has_tadpole)
+    static = np.arcsinh(0.5) / (np.pi * np.sqrt(5)) if dimension == 2 else np.arctan(0.5) / (4 * np.pi)
+    assert sw.lambdify(g, bubbles, rtol=1e-5)(1) == pytest.approx(2 * static / (4 * stretch), rel=1e-5)
 
 
 @pytest.mark.parametrize("cutoff", [None, 2])
