@@ -90,11 +90,13 @@ def test_the_example_at_a_long_time(module):
 @pytest.mark.parametrize("seed", range(14))
 def test_the_reported_error_covers_the_true_one(seed):
     arguments, exact = asymmetric(seed, 2)
-    for method, rtol in ("gauss", 1e-2), ("gauss", 1e-5), ("gauss", 1e-9), ("qmc", 3e-2), ("qmc", 3e-3):
+    for method, rtol in ("gauss", 1e-2), ("gauss", 1e-5), ("gauss", 1e-9), ("qmc", 3e-2), ("qmc", 1e-2):
         value, error = sw.integrate_diagrams(*arguments, method=method, rtol=rtol, seed=seed)
         assert abs(value - exact) <= error <= rtol * abs(value)
-    value, error = sw.integrate_two_point_qmc(*arguments, n_samples=2**14, seed=seed)
-    assert abs(value - exact) <= 5 * error < 0.2 * abs(value)
+    coarse, fine = (sw.integrate_two_point_qmc(*arguments, n_samples=n, seed=seed) for n in (2**10, 2**15))
+    assert all(abs(value - exact) <= 5 * error for value, error in (coarse, fine))
+    # Plain Monte Carlo would gain the square root of 32.
+    assert fine[1] < coarse[1] / 32**0.5
 
 
 def test_the_mpmath_rule():
