@@ -122,7 +122,9 @@ def _symmetrised(loops: Loops) -> Loops:
 
 
 def _cancelled(amplitude: sp.Expr) -> sp.Expr:
-    small = amplitude.is_rational_function() and sp.count_ops(amplitude) < _CANCELLED_OPERATIONS
+    # Factoring is quick only over the rationals and in few variables.
+    plain = not amplitude.has(sp.I) and len(amplitude.atoms(sp.Dummy)) <= 2
+    small = amplitude.is_rational_function() and sp.count_ops(amplitude) < _CANCELLED_OPERATIONS // (1 if plain else 10)
     return sp.factor(amplitude) if small else amplitude
 
 

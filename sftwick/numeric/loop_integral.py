@@ -1,7 +1,8 @@
 """The node that stands for an integral over loop momenta."""
 
+import random
 from collections.abc import Iterator, Sequence
-from itertools import count
+from itertools import count, product
 from math import inf, log
 from typing import Any
 
@@ -21,11 +22,15 @@ from .momentum_rule import Geometry, MomentumRule
 from .nodes import Numerical, parameter
 from .power_counting import check_convergence, check_modes
 from .records import decode, encode
-from .rounding import Evaluator
+from .rounding import Evaluator, OnArrays
 
 _MAX_WORK = 6e9
 """Points times the length of the integrand, in doubles, for one level: about half a minute."""
-_MAX_NODES = 400
+_MAX_NODES = 3000
+_FIRST_NODES = {1: (12, 1000), 2: (8, 150), 3: (5, 16)}
+"""By the number of loop components: the nodes of the first level, and the most that a sharp peak may raise them to."""
+_SCAN_STEP = 1e-3
+_NODES_PER_SHARPNESS = 3
 
 
 def _scales(loops: Loops) -> tuple[float, float]:
@@ -45,18 +50,44 @@ def _scales(loops: Loops) -> tuple[float, float]:
     return small, small if heavy == lengths[-1] else max(small, heavy)
 
 
-def _is_isotropic(loops: Loops, scale: float) -> bool:
-    """Whether the amplitudes are unchanged by reflections that keep k."""
-    generator, axis = np.random.default_rng(0), np.array(loops.k, dtype=float)
-    for wave in loops.waves:
-        point, normal = generator.normal(size=(loops.count, len(axis))) * scale, generator.normal(size=len(axis))
-        normal -= axis * (normal @ axis) / (axis @ axis or 1)
-        mirrored = point - 2 * np.outer(point @ normal, normal) / (normal @ normal)
-        evaluator = Evaluator(loops.variables, wave.amplitude)
-        a, b = (settled(evaluator, list(map(mpmath.mpf, p.flat)), 1e-13) for p in (point, mirrored))
-        if not abs(a - b) <= 1e-11 * abs(a) or not a:
-            return False
+def _is_isotropic(loops: Loops) -> bool:
+    """Whether the amplitudes are unchanged by reflections that keep k.
+
+    The test is exact, at rational points, so that a term which is tiny there still counts.
+    """
+    generator, axis = random.Random(0), sp.Matrix(loops.k)
+
+    def generic(rows: int) -> sp.Matrix:
+        return sp.Matrix(rows, len(axis), lambda *_: sp.Rational(generator.randrange(-999, 999), 307))
+
+    for _ in range(2):
+        point, normal = generic(loops.count), generic(1).T
+        normal -= axis * normal.dot(axis) / (axis.dot(axis) or 1)
+        mirrored = point - 2 * point * normal * normal.T / normal.dot(normal)
+        for wave in loops.waves:
+            a, b = (wave.amplitude.xreplace(dict(zip(loops.variables, p))) for p in (point, mirrored))
+            if sp.expand(a - b) != 0:
+                return False
     return True
+
+
+def _sharpness(loops: Loops, scales: tuple[float, float]) -> float:
+    """Position over width, for the sharpest peak along an axis that the rule's own centres do not cover."""
+    dimension, sharpest = len(loops.k), 0.0
+    logs = np.arange(log(scales[0]) - 3, min(log(scales[1]) + 9, log(min(float(loops.cutoff), 1e300))), _SCAN_STEP)
+    lengths, k = np.exp(logs), float(_length(loops.k))
+    evaluator = Evaluator(loops.variables, sp.Add(*(wave.amplitude for wave in loops.waves)))
+    for moving, sign in product(range(len(loops.variables)), (1, -1)) if len(logs) > 2 else ():
+        ray = [
+            sign * lengths if i == moving else np.float64(scales[0] / (50 + 7 * i)) for i in range(len(loops.variables))
+        ]
+        with np.errstate(all="ignore"):
+            values, errors = evaluator.run(ray, OnArrays(underflows=True))
+            sound = (errors < 1e-9 * abs(values)) & ((lengths < 0.3 * k) | (lengths > 1.5 * k))
+            weights = np.where(sound, values * lengths**dimension, np.nan)
+            bends = np.nan_to_num(abs(np.diff(weights, 2)) / np.nan_to_num(abs(weights)).max())
+        sharpest = max(sharpest, bends.max() ** 0.5 / _SCAN_STEP)
+    return sharpest
 
 
 def _phase(loops: Loops, wave: Wave, sharpness: sp.Expr, widths: Sequence[sp.Expr], averaged: bool) -> sp.Expr:
@@ -85,8 +116,12 @@ class _Quadrature:
         self._turning = len(loops.k) * (1 + max(turning, default=-1))
         scales = _scales(loops)
         plain = turning in ([], [0]) and not (any(loops.k) and (turning or len(loops.k) == 1))
-        self._isotropic = plain and _is_isotropic(loops, scales[0])
+        self._isotropic = plain and _is_isotropic(loops)
         self._scales = arithmetic.number(scales[0]), arithmetic.number(scales[1])
+        least, most = _FIRST_NODES.get(len(loops.variables), (3, 3))
+        sharpness = _sharpness(loops, scales)
+        needed = round(_NODES_PER_SHARPNESS * sharpness) if sharpness > 6 else least
+        self._first_nodes, self.sees_peaks = min(max(least, needed), most), needed <= 2 * most
         self._amplitudes = [Evaluator(loops.variables, wave.amplitude) for wave in loops.waves]
         self._points, self._mean_term = 0, 0.0
 
@@ -135,13 +170,16 @@ class _Quadrature:
     def levels(self) -> Iterator[Estimate]:
         axes = len(self._loops.variables)
         cost = self._arithmetic.cost**1.6 * (10 * axes + sum(map(len, self._amplitudes)))
-        nodes = {1: 12, 2: 8, 3: 5}.get(axes, 3)
+        nodes = self._first_nodes
         for level in count():
             before = self._points
             yield self._level(nodes, level)
             more = max(nodes + 1, round(nodes * (1.5 if axes < 3 else 1.25)))
             growth = self._points / before if before else (more / nodes) ** axes
-            if self._points * growth * cost > _MAX_WORK * (1 if level > 1 else 3) or more > _MAX_NODES:
+            if (
+                self._points * growth * cost > _MAX_WORK * (1 if level > 1 else 3)
+                or more * self._arithmetic.cost**0.3 > _MAX_NODES
+            ):
                 return
             nodes = more
 
@@ -178,8 +216,9 @@ class LoopIntegral(Numerical):
         check_convergence(loops, exponential=True)
         if isinstance(arithmetic, Digits) and len(loops.variables) > 2 and loops.count > 1:
             return Estimate(0.0, inf)
-        value, error = refine(_Quadrature(loops, arithmetic, rtol).levels(), rtol)
-        return Estimate(value.real if abs(value.imag) <= error else value, error)
+        quadrature = _Quadrature(loops, arithmetic, rtol)
+        value, error = refine(quadrature.levels(), rtol)
+        return Estimate(value.real if abs(value.imag) <= error else value, error if quadrature.sees_peaks else inf)
 
     @property
     def _loops(self) -> Loops:

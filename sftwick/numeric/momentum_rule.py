@@ -40,6 +40,13 @@ def _norm(vectors: Array) -> Array:
     return (vectors * vectors).sum(axis=-1) ** 0.5
 
 
+def _lens(distances: Array) -> Array:
+    """From the centre of one unit ball, the angles of its rim with another, and of the tangent if that is inside."""
+    rim = np.arccos(np.clip(distances / 2, 0, 1))
+    tangent = np.where((distances > 1) & (distances < 2**0.5), np.arcsin(1 / np.maximum(distances, 1)), rim)
+    return np.stack([rim, tangent], axis=1)
+
+
 def _centres(lines: Any, edges: bool) -> list[list[tuple[Fraction, ...]]]:
     """For each loop, its special points as multiples of the outer loops, of k and of the cutoff."""
     count = len(lines[0]) - 1
@@ -130,16 +137,17 @@ class MomentumRule:
             weights = weights * 2 * (points > 0)
         return points[..., None], weights
 
-    def _directions(self, loop: int, axis: Array, corner: Array) -> tuple[Array, Array]:
-        """Unit vectors about an axis, with a break in the polar angle at ``corner``, and their weights."""
+    def _directions(self, loop: int, axis: Array, corners: Array) -> tuple[Array, Array]:
+        """Unit vectors about an axis, with breaks in the polar angle at ``corners``, and their weights."""
         geometry, dimension, arithmetic = self._geometry, self._dimension, self._arithmetic
         pinned = loop + bool(magnitude(geometry.k).any()) if geometry.isotropic else dimension
         if not pinned:
             return axis[:, None], np.full((len(axis), 1), 2 * (dimension - 1) * self._pi)
         turns = float(geometry.frequencies[loop] * (geometry.cutoff or geometry.reach[loop])) / 2
         x, w = arithmetic.gauss(ceil((self._nodes + 2) * (1 + turns / 8) / 1.5))
-        polar = np.concatenate([corner[:, None] * x, corner[:, None] + (self._pi - corner[:, None]) * x], axis=1)
-        weights = np.concatenate([corner[:, None] * w, (self._pi - corner[:, None]) * w], axis=1)
+        edges = np.concatenate([corners[:, :1] * 0, corners, corners[:, :1] * 0 + self._pi], axis=1)
+        polar = (edges[:, :-1, None] + np.diff(edges)[:, :, None] * x).reshape(len(axis), -1)
+        weights = (np.diff(edges)[:, :, None] * w).reshape(len(axis), -1)
         cos, sin = self._cos_sin(polar)
         if dimension == 2:
             across = np.stack([-axis[:, 1], axis[:, 0]], axis=-1)[:, None] * arithmetic.array([[1], [-1]][:pinned])
@@ -168,12 +176,10 @@ class MomentumRule:
             apart = others[:, 0] - here if others.shape[1] else fallback * 0
             distance = _norm(apart)
             axis = np.where(magnitude(distance)[:, None] > 0, apart, fallback)
-            corner = (
-                np.full(len(outer), pi / 2)
-                if balls is None
-                else np.arccos(np.clip(magnitude(distance / geometry.cutoff) / 2, 0, 1))
+            corners = (
+                np.full((len(outer), 1), pi / 2) if balls is None else _lens(magnitude(distance / geometry.cutoff))
             )
-            units, solid = self._directions(loop, axis / _norm(axis)[:, None], self._arithmetic.array(corner))
+            units, solid = self._directions(loop, axis / _norm(axis)[:, None], self._arithmetic.array(corners))
             start, length = (
                 solid * 0,
                 None if geometry.cutoff is None else solid * 0 + 2 * len(geometry.lines) * geometry.cutoff,

@@ -159,6 +159,47 @@ def test_a_bubble_with_advection_and_correlated_noise(cutoff):
     assert numbers(model.self_energy(u, u, 0.3, 2, 0.8, cutoff=cutoff), 2)[2] == pytest.approx(expected, rel=1e-7)
 
 
+def in_a_plane(kernel=None, extra=lambda field: 0):
+    field, white = u(x, y, t), delta(x - r) * delta(y - p)
+    equation = field.diff(t) - field.diff(x, 2) - field.diff(y, 2) + field - extra(field) - eta(x, y, t)
+    return sw.Langevin(equation, {eta(x, y, t) * eta(r, p, s): 2 * (kernel or white) * delta(t - s)}, start=-sp.oo)
+
+
+def test_anisotropy_that_shows_only_at_large_momenta():
+    model = in_a_plane(sp.exp(-((x - r) ** 2 + (y - p) ** 2) / 2) * (1 + sp.cos(7 * (x - r))))
+    nodes, weights = np.polynomial.hermite_e.hermegauss(150)
+    expected = sum(weights @ (1 / (1 + (nodes[:, None] + shift) ** 2 + nodes**2)) @ weights for shift in (0, 7)) / (
+        2 * np.pi
+    )
+    assert sw.lambdify((), model.moment(u(0, 0, t) ** 2, 0), rtol=1e-5)() == pytest.approx(expected, rel=1e-5)
+
+
+def test_narrow_peaks_away_from_zero_momentum():
+    noise = {
+        NOISE * eta(y, s): 2 * (delta(x - y) + sp.exp(-((x - y) ** 2) / 1800) * sp.cos(3 * (x - y))) * delta(t - s)
+    }
+    nodes, weights = np.polynomial.hermite_e.hermegauss(20)
+    expected = 0.5 + weights @ (1 / (1 + (3 + nodes / 30) ** 2)) / np.sqrt(2 * np.pi)
+    assert sw.lambdify((), stationary(U.diff(x, 2) - U + NOISE, noise).moment(U**2, 0))() == pytest.approx(
+        expected, rel=1e-7
+    )
+    stripes = stationary(-U.diff(x, 4) - 2 * U.diff(x, 2) - Q(1001, 1000) * U + NOISE).moment(U**2, 0)
+    expected = quad(lambda q: 1 / ((1 - q**2) ** 2 + 1e-3), 0, 1000, points=[0.9, 1, 1.1, 3, 30], limit=200)[0] / np.pi
+    assert sw.lambdify((), stripes, rtol=1e-5)() == pytest.approx(expected, rel=1e-7)
+
+
+def test_a_momentum_beyond_the_cutoff():
+    vertex = in_a_plane(extra=lambda field: field**2).self_energy(u, u, 0, 2, 3.9, cutoff=3, noise_vertex=True)
+
+    def across(along):
+        rates = [lambda q, n=n: 1 + (along + n * 1.95) ** 2 + q**2 for n in (1, -1)]
+        return quad(
+            lambda q: 4 / (rates[0](q) * rates[1](q) * (rates[0](q) + rates[1](q))), 0, np.sqrt(9 - (along + 1.95) ** 2)
+        )[0]
+
+    assert sw.lambdify((), vertex, rtol=1e-4)() == pytest.approx(quad(across, 0, 1.05)[0] / np.pi**2, rel=1e-4)
+
+
 def test_coupled_fields_with_advection_obey_lyapunov():
     equations = [U.diff(t) - U.diff(x, 2) + U - V.diff(x) - NOISE, V.diff(t) - V.diff(x, 2) + 3 * V + U]
     result = sw.Langevin(equations, SPACE_WHITE, start=-sp.oo).structure_factor(u, v, k, 0)
