@@ -7,11 +7,12 @@ import sympy as sp
 
 import sftwick as sw
 from tests.oracles.moments import Process
-from tests.symbols import Q, delta, g, p, s, t, x, y
+from tests.symbols import Q, delta, g, gamma, p, s, t, x, y
 
 LINEAR_PARTS = {
     "diagonal": [[-1, 0], [0, Q(-5, 2)]],
     "triangular": [[-1, 3], [0, Q(-3, 2)]],
+    "symbolic": [[-gamma, 3], [0, Q(-5, 2)]],
     "defective": [[-1, 2], [0, -1]],
     "irrational": [[-2, 1], [Q(1, 2), -1]],
     "complex": [[-1, -2], [Q(3, 2), Q(-3, 2)]],
@@ -22,6 +23,7 @@ LINEAR_PARTS = {
 }
 FEATURES = ("exponential", "cosine", "mean", "skew", "multiplicative", "stratonovich", "initial", "forcing", "space")
 FAR_PAST = -70
+RATE = {gamma: Q(131, 101)}
 
 
 class RandomModel:
@@ -136,6 +138,8 @@ class RandomModel:
             initial.update(
                 {(self.variables[n][members[0]],): value for members, value in self.initial.items() if not members[1:]}
             )
+        self.integral = sp.Symbol("integral")
+        drifts[self.integral] = self.variables[0][0]
         white = {}
         for n, m in ((n, m) for n in sites for m in sites):
             near = self._overlap(*self.sites[n], *self.sites[m])
@@ -157,7 +161,7 @@ class RandomModel:
             g,
             order,
             self.names,
-            list(drifts.values()),
+            [sp.sympify(drift).subs(RATE) for drift in drifts.values()],
             [[column.get(name, 0) for name in self.names] for column in columns.values()],
             {tuple(sorted(map(noises.index, key))): value for key, value in white.items()},
             {tuple(sorted(map(self.names.index, key))): value for key, value in initial.items()},

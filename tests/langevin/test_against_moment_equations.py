@@ -4,7 +4,7 @@ import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.random_models import FEATURES, LINEAR_PARTS, RandomModel
+from tests.random_models import FEATURES, LINEAR_PARTS, RATE, RandomModel
 from tests.symbols import Q, g, numbers, s, t
 
 TIMES = [Q(1), Q(3, 2), Q(9, 4)]
@@ -16,14 +16,15 @@ def models(draw, linear, most=3):
     start = draw(st.sampled_from([Q(3, 4), 0] + [-sp.oo] * (linear not in ("zero", "unstable"))))
     heavy = features & {"space", "cosine", "forcing"} or linear == "cubic"
     heavy = heavy or (
-        linear in ("irrational", "complex", "second order") and features & {"exponential", "initial", "mean"}
+        linear in ("irrational", "complex", "second order", "symbolic")
+        and features & {"exponential", "initial", "mean"}
     )
     order = 1 if heavy else 2
     return RandomModel(draw(st.integers(0, 10**6)), linear, features, start, order), order
 
 
 def agree(expr, order, expected, at=()):
-    got = numbers(expr, order, at)
+    got = numbers(expr, order, {**RATE, **dict(at)})
     np.testing.assert_allclose(got, expected, rtol=2e-8, atol=1e-10 * np.abs(expected).max() + 1e-13)
 
 
@@ -60,6 +61,17 @@ def test_quadrature(linear, data):
     case, _ = data.draw(models(linear, most=2))
     fields, events = zip(*case.draw(2, TIMES[:2]))
     agree(case.model.moment(sp.prod(fields), 1, method="numeric"), 1, case.expected(events)[:2])
+
+
+@pytest.mark.parametrize("linear", ["triangular", "symbolic", "zero", "second order"])
+@settings(max_examples=3)
+@given(data=st.data())
+def test_time_integrals(linear, data):
+    case, _ = data.draw(models(linear, most=2))
+    integral = sp.Integral(case.field(0, case.sites[0], t), (t, TIMES[0], TIMES[2]))
+    ((field, event),) = case.draw(1, TIMES)
+    upper, lower = (case.expected([event, (moment, case.integral)])[:2] for moment in (TIMES[2], TIMES[0]))
+    agree(case.model.moment(integral * field, 1), 1, upper - lower)
 
 
 @pytest.mark.parametrize("feature", FEATURES)
