@@ -35,7 +35,9 @@ _NODES_PER_SHARPNESS = 3
 
 def _scales(loops: Loops) -> tuple[float, float]:
     """From a scan along one ray: where the integrand first bends, and where it last carries weight."""
-    evaluator = Evaluator(loops.variables, sp.Add(*(abs(wave.amplitude) for wave in loops.waves)))
+    # SymPy would spend minutes on simplifying the modulus of a complex amplitude.
+    sizes = [sp.Abs(wave.amplitude, evaluate=False) for wave in loops.waves]
+    evaluator = Evaluator(loops.variables, sp.Add(*sizes))
     ray = [mpmath.mpf(0.6 + 0.37 * (i * 0.618 % 1)) for i in range(len(loops.variables))]
     lengths = 2.0 ** np.arange(-40, 41)
     lengths = lengths[lengths <= max(float(loops.cutoff), lengths[2])]

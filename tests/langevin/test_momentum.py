@@ -3,6 +3,7 @@ import pytest
 import sympy as sp
 from scipy.integrate import quad
 from scipy.special import j0, k0
+from scipy.stats import qmc
 
 import sftwick as sw
 from sftwick.langevin.fourier import arm_momentum, transform
@@ -186,6 +187,21 @@ def test_narrow_peaks_away_from_zero_momentum():
     stripes = stationary(-U.diff(x, 4) - 2 * U.diff(x, 2) - Q(1001, 1000) * U + NOISE).moment(U**2, 0)
     expected = quad(lambda q: 1 / ((1 - q**2) ** 2 + 1e-3), 0, 1000, points=[0.9, 1, 1.1, 3, 30], limit=200)[0] / np.pi
     assert sw.lambdify((), stripes, rtol=1e-5)() == pytest.approx(expected, rel=1e-7)
+
+
+def test_gradient_vertices_with_advection_and_anisotropy():
+    model = in_a_plane(
+        extra=lambda h: h.diff(x, 2) - h.diff(y) + g * (h.diff(x) ** 2 + h.diff(y) ** 2 + h * h.diff(y) + h**2)
+    )
+    terms = model.self_energy(u, u, 0.7, 2, (1, -2), cutoff=3, diagrams=True).diagram_terms(2)
+    (bubble,) = (term.value for term in terms if not term.diagram.has_tadpole)
+    own = (qmc.Sobol(2, seed=0).random(2**19) - 0.5) * 6
+    whole = np.broadcast_to([1, -2], own.shape)
+    rates = [1 + (q**2).sum(axis=1) + q[:, 0] ** 2 + 1j * q[:, 1] for q in (own, whole - own)]
+    vertices = [2 - 2 * (a * b).sum(axis=1) + 1j * (a + b)[:, 1] for a, b in ((own, whole - own), (-own, whole))]
+    inside = ((own**2).sum(axis=1) < 9) & (((whole - own) ** 2).sum(axis=1) < 9)
+    expected = (inside * vertices[0] * vertices[1] / rates[0].real / (sum(rates) - 0.7j)).mean() * (3 / np.pi) ** 2
+    assert sw.lambdify(g, bubble, rtol=1e-4)(1) == pytest.approx(expected, rel=1e-3)
 
 
 def test_a_momentum_beyond_the_cutoff():
