@@ -179,6 +179,11 @@ def fixed_times(probe: Probe, start: sp.Expr) -> set[sp.Expr]:
     return moments - {start, *map(time, range(len(probe.clocks)))}
 
 
+def kick_times(probe: Probe) -> set[sp.Expr]:
+    """The times at which a probe holds a response field."""
+    return {clock.upper for clock, point in zip(probe.clocks, probe.shape) if any(slot.response for slot in point)}
+
+
 def probe_diagrams(theory: Theory, probe: Probe, counts: Sequence[int], limit: int) -> list[Diagram]:
     """The diagrams with ``counts[k]`` vertices of interaction k.
 

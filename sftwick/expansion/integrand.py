@@ -85,9 +85,9 @@ class DiagramIntegrand:
         ]
         owners = [(tuple(range(graph.skeleton.n_external)), sp.S.One)]
         owners += [(vertex.points, family.kinds[vertex.kind].strength) for vertex in graph.skeleton.vertices]
+        known = tensors.setdefault(values.fingerprint, {})
         for junction, copy, (nodes, strength) in zip(family.junctions(graph), family.copies(graph), owners):
             key = (junction, strength, tuple(sites[node] for node in nodes))
-            known = tensors.setdefault(values.fingerprint, {})
             tensor = known[key] = known.get(key) or VertexTensor(*key, values, arithmetic)
             axes, shape = (
                 tuple(limit[0] for limit in index_limits(copy)),

@@ -5,7 +5,7 @@ from itertools import islice, pairwise
 
 import sympy as sp
 
-from ..algebra.theory import Probe, fixed_times
+from ..algebra.theory import Probe, fixed_times, kick_times
 
 MAX_SECTORS = 120
 
@@ -16,9 +16,7 @@ def sectors(probes: Iterable[Probe], start: sp.Expr) -> list[tuple[Sector, sp.Ba
     """Each possible order of the times, earliest first, with the condition for it."""
     probes = list(probes)
     times = sorted({moment for probe in probes for moment in fixed_times(probe, start)}, key=sp.default_sort_key)
-    kicks = {
-        c.upper for probe in probes for c, point in zip(probe.clocks, probe.shape) if any(s.response for s in point)
-    }
+    kicks = {moment for probe in probes for moment in kick_times(probe)}
 
     def may_precede(a: sp.Expr, b: sp.Expr) -> bool:
         # At a tie either order holds, except that a kick counts as the later.

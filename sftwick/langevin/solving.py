@@ -126,8 +126,9 @@ def _by_diagrams(integrator: Integrator, probes: Sequence[Probe], times: Sector,
     return series
 
 
-def _node(theory: Theory, probe: Probe, counts: Sequence[int], only: int | None, effort: Effort) -> sp.Expr:
-    table = probe_diagrams(theory, probe, counts, effort.limit)
+def _node(
+    theory: Theory, probe: Probe, counts: Sequence[int], table: Sequence[Diagram], only: int | None, effort: Effort
+) -> sp.Expr:
     if all_vanish(theory, probe, table if only is None else [table[only]]):
         return sp.S.Zero
     if not probe.clocks:
@@ -190,7 +191,12 @@ def answer(
     check_table(theory, probes, effort)
     orders = range(effort.order + 1)
     return sp.Add(
-        *(_node(theory, probe, c, None, effort) for probe in probes for n in orders for c in all_counts(theory, n))
+        *(
+            _node(theory, probe, c, probe_diagrams(theory, probe, c, effort.limit), None, effort)
+            for probe in probes
+            for n in orders
+            for c in all_counts(theory, n)
+        )
     )
 
 
@@ -224,7 +230,7 @@ class DiagramValues:
                 return checked(pieced(values, [condition for _, condition in self._sectors]))
             except NoClosedForm:
                 pass
-        return _node(self._theory, self._probe, counts, number, self._effort)
+        return _node(self._theory, self._probe, counts, self.table(counts), number, self._effort)
 
     def _batch(self, counts: tuple[int, ...], numbers: Iterable[int]) -> list[sp.Expr]:
         return [self._value(counts, number) for number in numbers]

@@ -10,7 +10,7 @@ import mpmath
 import sympy as sp
 
 from ..algebra.notation import Notation
-from ..algebra.theory import Probe, Theory, expressions, fixed_times, map_expressions, probe_diagrams, time
+from ..algebra.theory import Probe, Theory, expressions, fixed_times, kick_times, map_expressions, probe_diagrams, time
 from ..exact.domains import NoClosedForm
 from ..exact.integrator import Integrator
 from ..topology.graph import Diagram
@@ -42,7 +42,7 @@ def _rounded(theory: Theory, probe: Probe, times: tuple, choice: tuple, digits: 
 
 def _by_exponentials(theory: Theory, probe: Probe, values: dict, choice: tuple, arithmetic: Arithmetic) -> Estimate:
     """Through the exact integrator, with rounded eigenvalues. The probe's times are still symbols."""
-    kicks = {clock.upper for clock, point in zip(probe.clocks, probe.shape) if any(slot.response for slot in point)}
+    kicks = kick_times(probe)
     times = tuple(sorted(fixed_times(probe, theory.free.start), key=lambda t: (t.xreplace(values), t in kicks, str(t))))
 
     def at(digits: int) -> Estimate:
