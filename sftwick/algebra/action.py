@@ -18,7 +18,7 @@ from .junction import legs_and_coupling
 from .names import as_argument, as_count, as_expression, bound
 from .notation import Notation, is_index
 from .numbering import Product, canonical_expr
-from .polynomial import Leg, as_leg, as_polynomial, has_fields, with_fresh_variables
+from .polynomial import Leg, as_leg, as_polynomial, check_size_of_polynomial, has_fields, with_fresh_variables
 
 
 def _by_point(fields: Any, local: bool) -> list[list[Field]]:
@@ -212,7 +212,9 @@ class Action(_Term):
     def from_expr(cls, expr: sp.Expr) -> "Action":
         """The action whose ``expr`` is this sum of integrals of monomials in the fields."""
         vertices = []
-        for monomial, coefficient in as_polynomial(as_expression(expr, "an action")).items():
+        expr = as_expression(expr, "an action")
+        check_size_of_polynomial(expr)
+        for monomial, coefficient in as_polynomial(expr).items():
             parts: list[Any] = [item for item, power in monomial for _ in range(power)]
             if not parts or any(isinstance(part, Leg) or all(map(is_index, part.variables)) for part in parts):
                 term = coefficient * sp.Mul(*(part.expr for part in parts))

@@ -5,7 +5,13 @@ from typing import Any
 import sympy as sp
 from sympy.core.symbol import Str
 
+from .names import as_argument, as_expression
 from .notation import Notation
+
+
+def _table(entries: Any) -> sp.Dict:
+    pairs = dict(entries).items()
+    return sp.Dict({as_argument(at): as_expression(value, "an entry of a coupling") for at, value in pairs})
 
 
 class Coupling(sp.Expr):
@@ -19,8 +25,8 @@ class Coupling(sp.Expr):
     is_number = False
 
     def __new__(cls, name: str | Str, entries: Any, *indices: Any) -> sp.Expr:
-        table = entries if isinstance(entries, sp.Dict) else sp.Dict(dict(entries))
-        at = sp.Tuple(*(sp.sympify(index, strict=True) for index in indices))
+        table = entries if isinstance(entries, sp.Dict) else _table(entries)
+        at = as_argument(indices)
         if all(index.is_Integer for index in at):
             return table.get(at, sp.S.Zero)
         return super().__new__(cls, Str(name) if isinstance(name, str) else name, table, *at)

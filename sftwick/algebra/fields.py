@@ -12,6 +12,9 @@ from .notation import Notation
 
 def as_point(value: Any) -> sp.Basic:
     point = as_argument(value)
+    if isinstance(point, sp.Tuple):
+        # Users may group the position, as in ((x, y), t); and Sum.doit wraps a point in another tuple.
+        point = as_argument(sp.flatten(point))
     coordinates = point if isinstance(point, sp.Tuple) else [point]
     if not coordinates or not all(isinstance(c, sp.Expr) for c in coordinates):
         raise TypeError(f"a point is a symbol, or a tuple of coordinates with time last; got {value!r}")

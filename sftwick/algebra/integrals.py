@@ -11,6 +11,7 @@ import sympy as sp
 
 from .coupling import Coupling
 from .fields import FieldOperator
+from .names import as_argument, as_expression
 from .notation import Notation
 from .propagators import Propagator
 
@@ -58,7 +59,10 @@ class _WithLimits(Sealed):
     abstract: tuple[type, ...]
 
     def __new__(cls, function: Any, *limits: Any) -> sp.Expr:
-        function, ranges = sp.sympify(function, strict=True), [sp.Tuple(*limit) for limit in limits]
+        function, ranges = (
+            as_expression(function, "what is summed or integrated"),
+            [as_argument(limit) for limit in limits],
+        )
         if not ranges or function == 0:
             return function
         if isinstance(function, cls):

@@ -2,10 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Set
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import translate
@@ -30,6 +31,13 @@ def as_argument(value: Any) -> sp.Basic:
         return sp.Symbol(value)
     if isinstance(value, tuple | list):
         return sp.Tuple(*map(as_argument, value))
+    # SymPy would run the strings inside these as code.
+    if isinstance(value, Mapping):
+        return sp.Dict({as_argument(key): as_argument(entry) for key, entry in value.items()})
+    if isinstance(value, Set):
+        return sp.FiniteSet(*map(as_argument, value))
+    if isinstance(value, np.ndarray) and value.dtype.kind not in "biufc":
+        return as_argument(value.tolist())
     try:
         return sp.sympify(value, strict=True)
     except sp.SympifyError:

@@ -10,6 +10,7 @@ from .fields import Field, FieldOperator, coordinates
 from .names import bound
 from .notation import is_index
 from .numbering import Limit, Product, canonical
+from .sizes import check_degree, check_derivatives
 
 
 class Leg(NamedTuple):
@@ -159,6 +160,11 @@ def _operands(expr: sp.Expr) -> tuple[sp.Expr, ...]:
     if isinstance(expr, sp.Derivative | sp.Subs) and (done := expr.doit(deep=False)) != expr:
         return (done,)
     raise ValueError(f"{expr} is not a polynomial in the fields; expand it in powers of them first")
+
+
+def check_size_of_polynomial(expr: sp.Expr) -> None:
+    check_derivatives(expr)
+    check_degree(expr, lambda part: isinstance(part, FieldOperator) or getattr(part, "is_action", False))
 
 
 def check_polynomial(expr: sp.Expr) -> None:

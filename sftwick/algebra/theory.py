@@ -5,6 +5,7 @@ here <phi_a(t) psi_b(s)> = R_ab(t, s), and the weight is exp(+sum of the interac
 the departure from the mean of the linear problem; a coefficient may hold that mean as ``mean(a)(time)``.
 """
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
@@ -14,6 +15,7 @@ from math import factorial, prod
 from typing import Any, Literal, NamedTuple, TypeVar
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.utilities.iterables import multiset_permutations
 
 from ..topology.classify import is_connected, is_proper_insertion
@@ -30,6 +32,9 @@ def time(i: int) -> sp.Dummy:
     return bound(f"tau{i}", real=True)
 
 
+TIMES = frozenset(map(time, range(64)))
+
+
 def mean(component: int) -> type[sp.Function]:
     """The solution of m' = linear m + source with m(start) = initial_mean, as a function of time."""
     return sp.Function(f"<mean {component}>", linear_mean=component)
@@ -38,6 +43,12 @@ def mean(component: int) -> type[sp.Function]:
 def mean_component(expr: sp.Basic) -> int | None:
     """a, if the expression is ``mean(a)(time)``."""
     return getattr(expr.func, "linear_mean", None)
+
+
+def with_means_restored(expr: sp.Basic) -> sp.Basic:
+    """``srepr`` gives only the name of a function, and so loses what marks a mean."""
+    named = ((f, re.fullmatch(r"<mean (\d+)>", f.func.__name__)) for f in expr.atoms(AppliedUndef))
+    return expr.xreplace({f: mean(int(match[1]))(*f.args) for f, match in named if match})
 
 
 class Legs(NamedTuple):
@@ -156,8 +167,9 @@ class Probe:
 
     clocks: tuple[Clock, ...]
     terms: tuple[Term, ...]
-    keep: Literal["all", "connected", "proper"] = "all"
-    """"connected" keeps the diagrams that join all groups; "proper" those of ``is_proper_insertion``."""
+    keep: Literal["all", "connected", "amputated", "proper"] = "all"
+    """"connected" keeps the diagrams that join all groups, and "amputated" those of ``is_proper_insertion``, less
+    their legs. "proper" is the same with the legs, and is found only in nodes that were stored by version 0.1."""
 
     @property
     def shape(self) -> Shape:
@@ -194,7 +206,18 @@ def probe_diagrams(theory: Theory, probe: Probe, counts: Sequence[int], limit: i
     if probe.keep == "connected":
         groups = [clock.group for clock in probe.clocks]
         return [diagram for diagram in table if is_connected(diagram, groups)]
-    return list(filter(is_proper_insertion, table)) if probe.keep == "proper" else table
+    return list(filter(is_proper_insertion, table)) if probe.keep in ("amputated", "proper") else table
+
+
+def is_time_invariant(expr: sp.Basic) -> bool:
+    """Whether it stays the same when all its times move together. A stationary mean does not move."""
+    if isinstance(expr, sp.MatrixBase):
+        return all(map(is_time_invariant, expr.values()))
+    shift = sp.Dummy(real=True)
+    means = {f: f.func(sp.S.Zero) for f in expr.atoms(AppliedUndef) if mean_component(f) is not None}
+    expr = expr.xreplace(means)
+    moved = expr.xreplace({instant: instant + shift for instant in expr.free_symbols & TIMES})
+    return not moved.has(shift) or not sp.expand(moved).has(shift) or sp.simplify(moved - expr) == 0
 
 
 def map_expressions(record: Record, change: Callable[[Any], Any]) -> Record:

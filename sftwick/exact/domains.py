@@ -6,8 +6,9 @@ Their elements add, multiply and negate through Python's operators, and are fals
 from abc import ABC, abstractmethod
 from typing import Any
 
-import mpmath
 import sympy as sp
+
+from ..precision import mp, to_mp
 
 Number = Any
 
@@ -61,7 +62,7 @@ class Rounded:
 
     def __add__(self, other: "Rounded") -> "Rounded":
         total = self.value + other.value
-        return Rounded(mpmath.mp.zero if mpmath.mag(total) < mpmath.mag(self.value) - 0.6 * mpmath.mp.prec else total)
+        return Rounded(mp.zero if mp.mag(total) < mp.mag(self.value) - 0.6 * mp.prec else total)
 
     def __mul__(self, other: "Rounded | int") -> "Rounded":
         return Rounded(self.value * (other.value if isinstance(other, Rounded) else other))
@@ -76,17 +77,17 @@ class Rounded:
 class Floats(Domain):
     """For eigenvalues that have no usable closed form; ``values`` gives the symbols that stand for them."""
 
-    one = Rounded(mpmath.mp.one)
+    one = Rounded(mp.one)
 
     def __init__(self, values: dict[sp.Symbol, sp.Expr]) -> None:
         self._values = values
 
     def convert(self, expr: sp.Expr) -> Number | None:
         number = expr.xreplace(self._values)
-        return Rounded(mpmath.mpmathify(number.evalf(mpmath.mp.dps + 5))) if number.is_number else None
+        return Rounded(to_mp(number)) if number.is_number else None
 
     def inverse(self, number: Number) -> Number:
         return Rounded(1 / number.value)
 
     def to_sympy(self, number: Number) -> sp.Expr:
-        return sp.Expr._from_mpmath(mpmath.mpmathify(number.value), mpmath.mp.prec)
+        return sp.Expr._from_mpmath(mp.convert(number.value), mp.prec)

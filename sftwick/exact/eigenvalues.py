@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
-import mpmath
 import networkx as nx
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
+from ..precision import mp, to_mp
 from .domains import NoClosedForm
 from .quotients import sample_points
 
@@ -58,10 +58,10 @@ def _roots(coefficients: Sequence[sp.Expr], floats: dict[sp.Symbol, sp.Expr] | N
     if len(coefficients) == 2:
         return [-coefficients[1] / coefficients[0]]
     if floats is not None:
-        with mpmath.workprec(3 * mpmath.mp.prec):
-            numbers = [mpmath.mpmathify(c.evalf(mpmath.mp.dps)) for c in coefficients]
-            roots = mpmath.polyroots(numbers, maxsteps=20 * mpmath.mp.dps, extraprec=len(numbers) * mpmath.mp.prec)
-            names = {sp.Dummy("rate"): sp.Expr._from_mpmath(root, mpmath.mp.prec) for root in roots}
+        with mp.workprec(3 * mp.prec):
+            numbers = [to_mp(c) for c in coefficients]
+            roots = mp.polyroots(numbers, maxsteps=20 * mp.dps, extraprec=len(numbers) * mp.prec)
+            names = {sp.Dummy("rate"): sp.Expr._from_mpmath(root, mp.prec) for root in roots}
         floats.update(names)
         return list(names)
     if len(coefficients) > 3:

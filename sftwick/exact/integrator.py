@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-import mpmath
 import sympy as sp
 
 from ..algebra.theory import Interaction, Probe, Theory, expressions
+from ..precision import mp, to_mp
 from ..topology.graph import Diagram
 from .chains import Chain, Linker, Piece, pieces, probe_orders, tensor_monomials, vertex_orders
 from .domains import Floats
@@ -88,10 +88,8 @@ class Integrator:
         """The sum of all diagrams with ``counts[k]`` vertices of interaction k."""
         return self._summed(range(len(counts))).term(self._chains(probe, tensor=False), tuple(counts))
 
-    def diagram(self, probe: Probe, diagram: Diagram, kinds: Sequence[int] | None = None) -> ExpPoly:
-        """One diagram. ``kinds`` gives each of its vertices another interaction than its own."""
-        if kinds is None:
-            kinds = [vertex.kind for vertex in diagram.skeleton.vertices]
+    def diagram(self, probe: Probe, diagram: Diagram) -> ExpPoly:
+        kinds = [vertex.kind for vertex in diagram.skeleton.vertices]
         for kind in kinds:
             if kind not in self._vertices:
                 interaction = self.theory.interactions[kind]
@@ -106,15 +104,15 @@ class Integrator:
 
     def number(self, value: ExpPoly, times: Sequence[Any]) -> Any:
         """A polynomial with rounded coefficients, at mpmath numbers for the fixed times."""
-        ring, origin = self.ring, 0 if self.ring.stationary else mpmath.mpmathify(self._start.evalf(mpmath.mp.dps))
-        if any(moment == mpmath.inf for moment in times):
+        ring, origin = self.ring, 0 if self.ring.stationary else to_mp(self._start)
+        if any(moment == mp.inf for moment in times):
             value, times = at_infinity(ring, value, len(times)), times[:-1]
         terms = []
         for key, coefficient in value.items():
             parts = [(ring.part(key, block), moment - origin) for block, moment in enumerate(times, 1)]
-            waves = (t ** ring.power(part) * mpmath.exp(ring.rate(part).value * t) for part, t in parts)
-            terms.append(coefficient.value * mpmath.fprod(waves))
-        return mpmath.fsum(terms)
+            waves = (t ** ring.power(part) * mp.exp(ring.rate(part).value * t) for part, t in parts)
+            terms.append(coefficient.value * mp.fprod(waves))
+        return mp.fsum(terms)
 
     def export(self, value: ExpPoly) -> Portable:
         """In a form that another integrator of the same problem, in another process, can ``absorb``."""

@@ -11,6 +11,12 @@ import sympy as sp
 from sympy.external.gmpy import GROUND_TYPES
 from sympy.polys.rings import PolyRing
 
+if GROUND_TYPES == "flint":
+    import flint
+
+# SymPy also runs on python-flint 0.6, which has no polynomials over the rationals in several variables.
+_FLINT_HAS_POLYNOMIALS = GROUND_TYPES == "flint" and hasattr(getattr(flint, "fmpq_mpoly_ctx", None), "get")
+
 Polynomial = Any
 Monomial = tuple[int, ...]
 
@@ -18,10 +24,8 @@ Monomial = tuple[int, ...]
 class Polynomials:
     def __init__(self, size: int) -> None:
         self.size = size
-        self._flint = GROUND_TYPES == "flint"
+        self._flint = _FLINT_HAS_POLYNOMIALS
         if self._flint:
-            import flint
-
             self._ring = flint.fmpq_mpoly_ctx.get(("x", size), "lex")
         else:
             self._ring = PolyRing(sp.symbols(f"x:{size}"), sp.QQ, "lex")

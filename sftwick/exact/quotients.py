@@ -11,6 +11,7 @@ from operator import add, mul
 
 import sympy as sp
 
+from ..precision import evalf
 from .domains import Domain, NoClosedForm, Rationals
 from .polynomials import Polynomial, Polynomials
 
@@ -165,7 +166,7 @@ class Quotients(Domain):
             if not all(g.is_Symbol or _is_root(g) for g in self._generators):
                 # Generators count as independent, which sin(a) and cos(a) are not.
                 expr = self._expression(factor)
-                terms = [sp.N(t.xreplace(p), 40) for p in sample_points(expr.free_symbols, 1) for t in expr.args]
+                terms = [evalf(t.xreplace(p), 40) for p in sample_points(expr.free_symbols, 1) for t in expr.args]
                 if expr.is_Add and all(t.is_number for t in terms) and abs(sum(terms)) < 1e-35 * sum(map(abs, terms)):
                     raise NoClosedForm(f"the rates hide the identity {expr} = 0")
             self._factors.append(factor)

@@ -52,6 +52,8 @@ class CouplingValues:
         }
         self.indices = {value_name(key): value for key, value in indices.items()}
         self._family = family
+        self.flags_removed_diagrams = False
+        """Diagrams of the same order are gone that only the diag and iso flags make zero."""
         self.constants: dict[tuple[Junction, sp.Expr], Array | None] = {}
         self._junctions = [family.external, *(kind.junction for kind in family.kinds)]
         self.legs = [leg for junction in self._junctions for leg in junction.legs]

@@ -139,11 +139,9 @@ def _labellings(diagram: Diagram) -> Iterator[Diagram]:
     for orders in product(*map(permutations, by_kind)):
         vertices = [vertex for order in orders for vertex in order]
         points = [*range(old.n_external), *(p for vertex in vertices for p in vertex.points)]
-        slot = {s: n for n, s in enumerate(s for p in points for s in range(old.first_slot[p], old.first_slot[p + 1]))}
+        slot = {s: n for n, s in enumerate(s for p in points for s in old.slots_of(p))}
         placed = tuple(vertex._replace(points=tuple(map(points.index, vertex.points))) for vertex in vertices)
         r_lines = tuple(sorted((slot[a], slot[b]) for a, b in old.r_lines))
         skeleton = Skeleton(tuple(old.points[p] for p in points), old.n_external, placed, r_lines)
-        free = [s for s, _ in skeleton.free_legs]
-        ends = (sorted((free.index(slot[a]), free.index(slot[b]))) for a, b in diagram.c_lines)
-        found[skeleton, tuple(sorted(i * len(free) + j for i, j in ends))] = None
+        found[skeleton, tuple(sorted(skeleton.code(slot[a], slot[b]) for a, b in diagram.c_lines))] = None
     return (Diagram(skeleton, pairing, diagram.symmetry * len(found)) for skeleton, pairing in found)

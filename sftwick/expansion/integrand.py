@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..algebra.deltas import Symmetries
 from ..algebra.fields import coordinates
 from ..algebra.notation import is_index
 from ..algebra.polynomial import Leg
@@ -143,12 +144,12 @@ def _leg_labels(
     return [(label(a), label(b)) for a, b in family.lines(graph)], factors
 
 
-def vanishes(family: Family, graph: Diagram, values: CouplingValues) -> bool:
-    """Whether the couplings make a diagram zero for all propagators that the flags allow. Random ones tell."""
+def vanishes(family: Family, graph: Diagram, values: CouplingValues, symmetries: Symmetries) -> bool:
+    """Whether the couplings make a diagram zero for all propagators with those symmetries. Random ones tell."""
     sizes = {values.size(leg.field.n_components) for leg in values.legs}
     if len(sizes) != 1 or None in sizes:
         return False
-    size, generator, symmetries = sizes.pop() or 1, np.random.default_rng(0), family.flags.symmetries
+    size, generator = sizes.pop() or 1, np.random.default_rng(0)
     labels, factors = _leg_labels(family, graph, values, size, Doubles())
     operands = [(factor.value, factor.labels) for factor in factors]
     for n, ends in enumerate(labels):

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from math import ceil
+from itertools import product
 from typing import Any, Literal
 
-import mpmath
 import numpy as np
 
+from .. import limits
 from ..algebra.names import as_count
 from ..jobs import check_n_jobs
 from ..numeric.accuracy import Estimate, check_tolerance, warn_unless_within
@@ -16,24 +16,39 @@ from ..numeric.callables import OnlyDoubles
 from ..numeric.model import PropagatorCache
 from ..numeric.network import Network
 from ..numeric.propagators import Kernels
-from ..numeric.quadrature import GAUSS_DIMENSIONS, Options, integrate
+from ..numeric.quadrature import GAUSS_DIMENSIONS, Options, integrate, rough_tables
+from ..precision import for_user
 from .integrand import DiagramIntegrand, check_one_field
 from .places import Places
 from .term import DiagramTerm
 
 _DEFAULT_RTOL = {"gauss": 1e-8, "qmc": 1e-3, "mpmath": 1e-20}
-_GUARD_DIGITS = 6
 
 
-def _check_symmetries(integrands: Sequence[DiagramIntegrand], networks: Sequence[Network], kernels: Kernels) -> None:
-    """The flags that a table was made with must hold for the model, as its latest tables show it."""
-    tables = kernels.latest
-    for symmetries in {integrand._family.flags.symmetries for integrand in integrands}:
-        for response, sites in {
-            (e.response, e.sites) for n in networks for e in n.edges if symmetries.diagonal(e.response)
-        }:
-            table = tables.response if response else tables.correlation(*sites)
-            values = table.corners if table.matrix is None else table.matrix
+def _check_symmetries(
+    integrands: Sequence[DiagramIntegrand], networks: Sequence[Network], places: Places, kernels: Kernels
+) -> None:
+    """The flags that a table was made with must hold for the model.
+
+    Where they have removed diagrams, that goes for every line that those may have had.
+    """
+    lines = {(edge.response, edge.sites) for network in networks for edge in network.edges}
+    if any(integrand._values.flags_removed_diagrams for integrand in integrands):
+        sites = set(places.sites.values()) or {0.0}
+        lines |= set(product((True, False), product(sites, sites)))
+    flagged = [
+        (symmetries, response, pair)
+        for symmetries in {integrand._family.flags.symmetries for integrand in integrands}
+        for response, pair in lines
+        if symmetries.diagonal(response)
+    ]
+    times = [time for network in networks for time in network.fixed_times] or list(places.times.values())
+    if not flagged or not times or max(times) <= kernels.start:
+        return
+    tables = rough_tables(kernels, sorted(map(kernels.arithmetic.number, times)))
+    for symmetries, response, pair in flagged:
+        table = tables.response if response else tables.correlation(*pair)
+        for values in table.full() if table.matrix is None else [table.matrix]:
             kept = values[..., :1, :1] if symmetries.isotropic(response) else values
             if magnitude(values - kept * np.eye(kernels.size)).max() > 1e-10 * magnitude(values).max():
                 letter, word = "R" if response else "C", "iso" if symmetries.isotropic(response) else "diag"
@@ -69,10 +84,9 @@ def _estimate(
         kernels, tensors = cache._kernels(arithmetic), dict[Any, Any]()
         networks = list(filter(None, (one._network(places, kernels.size, arithmetic, tensors) for one in integrands)))
         value, error = integrate(networks, kernels, options)
-        if networks:
-            _check_symmetries(integrands, networks, kernels)
+        _check_symmetries(integrands, networks, places, kernels)
         value = value.real if abs(value.imag) <= 10 * arithmetic.eps * abs(value) else value
-    return Estimate(value if isinstance(arithmetic, Digits) else np.asarray(value).item(), float(error))
+    return Estimate(for_user(value) if isinstance(arithmetic, Digits) else np.asarray(value).item(), float(error))
 
 
 def integrate_diagrams(
@@ -105,11 +119,10 @@ def integrate_diagrams(
     if method not in _DEFAULT_RTOL:
         raise ValueError(f"method must be 'auto', 'gauss', 'qmc' or 'mpmath'; got {method!r}")
     tolerance, mend = rtol or _DEFAULT_RTOL[method], ""
-    digits = max(16, ceil(-mpmath.log10(tolerance)) + _GUARD_DIGITS)
     options = Options(tolerance, method == "qmc", seed=seed, n_jobs=n_jobs)
     try:
         estimate = _estimate(
-            listed, t_f, positions, cache, Digits(digits) if method == "mpmath" else Doubles(), options
+            listed, t_f, positions, cache, Digits.reaching(tolerance) if method == "mpmath" else Doubles(), options
         )
     except OnlyDoubles as function:
         tolerance, mend = (
@@ -130,6 +143,7 @@ def integrate_two_point_qmc(
     seed: int | None = None,
 ) -> tuple[Any, float]:
     """``(value, standard error)`` from ``n_samples`` Sobol points in each sector, with no refinement."""
-    options = Options(1e-7, True, as_count(n_samples, "n_samples", 16), seed)
+    limits.SOBOL_POINTS.check(as_count(n_samples, "n_samples", 16))
+    options = Options(1e-7, True, n_samples, seed)
     value, error = _estimate(_integrands(integrands), t_f, positions, cache, Doubles(), options)
     return value, error

@@ -7,12 +7,13 @@ from typing import Any
 
 import sympy as sp
 
+from .. import limits
 from ..algebra.action import Action
 from ..algebra.deltas import Symmetries
 from ..algebra.fields import FieldOperator
 from ..algebra.junction import external_junction, vertex_junction
 from ..algebra.names import as_count, as_expression, check_distinct_names, check_switches
-from ..algebra.polynomial import Leg, Monomial, as_polynomial, times
+from ..algebra.polynomial import Leg, Monomial, as_polynomial, check_size_of_polynomial, times
 from ..render.formatter import LaTeXFormatter
 from ..topology.generate import vertex_counts
 from ..topology.graph import Shape
@@ -26,7 +27,9 @@ from .term import DiagramTerm
 
 def as_observable(observable: Any) -> sp.Expr:
     factors = observable if isinstance(observable, list | tuple) else [observable]
-    return sp.Mul(*(as_expression(factor, "an observable, such as phi(x),") for factor in factors))
+    product = sp.Mul(*(as_expression(factor, "an observable, such as phi(x),") for factor in factors))
+    check_size_of_polynomial(product)
+    return product
 
 
 def as_action(action: Any) -> Action:
@@ -72,6 +75,7 @@ def _shape(monomial: Monomial) -> Shape:
 class Expansion:
     def __init__(self, observable: sp.Expr, action: Action, order: int, flags: Flags) -> None:
         self.order, self._flags = as_count(order, "order"), flags
+        limits.ORDER.check(self.order)
         as_count(flags.limit, "max_diagrams", 1)
         _check_fields([observable, action], flags.symmetries)
         self._monomials, self._vertices = _sorted(as_polynomial(observable)), _sorted(as_polynomial(action.expr))
@@ -169,19 +173,23 @@ def compute_moment_numerical(
     """As ``compute_moment``, with its flags, for couplings that are numbers: diagrams that vanish are dropped.
 
     No expression is built for a diagram. The terms keep the values, and go to ``integrate_diagrams`` as they are.
-    What the diag and iso flags make zero is gone before any model is seen, so they must be true of yours.
+    Whether the diag and iso flags are true is checked there, so an order that they empty keeps one of its terms.
     """
     full = compute_moment(observable, action, order, **flags)
+    tables = [_nonzero(full.diagram_terms(n), coupling_values, fixed_indices or {}) for n in range(order + 1)]
+    return PerturbativeResult(full._title, order, tables.__getitem__)
 
-    def table(n: int) -> list[DiagramTerm]:
-        given: dict[Family, CouplingValues] = {}
-        for term in (terms := full.diagram_terms(n)):
-            if term._family not in given:
-                given[term._family] = CouplingValues(term._family, coupling_values, fixed_indices or {})
-            term._given = given[term._family]
-        return [term for term in terms if not vanishes(term._family, term._graph, given[term._family])]
 
-    result = PerturbativeResult(full._title, order, table)
-    for n in range(order + 1):
-        result.diagram_terms(n)
-    return result
+def _nonzero(terms: Sequence[DiagramTerm], couplings: Mapping, indices: Mapping) -> list[DiagramTerm]:
+    given = {family: CouplingValues(family, couplings, indices) for family in dict.fromkeys(t._family for t in terms)}
+    kept, witness = [], None
+    for term in terms:
+        family, graph = term._family, term._graph
+        term._given = given[family]
+        if not vanishes(family, graph, term._given, family.flags.symmetries):
+            kept.append(term)
+        elif not witness and any(family.flags.symmetries) and not vanishes(family, graph, term._given, Symmetries()):
+            witness = term
+    for values in given.values():
+        values.flags_removed_diagrams = witness is not None
+    return kept or ([witness] if witness else [])

@@ -5,7 +5,6 @@ from math import inf
 from numbers import Real
 from typing import Any
 
-import mpmath
 import numpy as np
 import sympy as sp
 
@@ -14,6 +13,7 @@ from ..numeric.arithmetic import Arithmetic
 from ..numeric.model import as_site
 from ..numeric.network import Node, Window
 from ..numeric.propagators import Site
+from ..precision import mp
 from ..topology.graph import Diagram
 from .family import Family
 from .spatial import position_groups
@@ -44,9 +44,11 @@ class Places:
         points = set(points)
         placed, timed = _names(c for p in points for c in _space(p)), _names(coordinates(p)[-1] for p in points)
         self._positions = dict.fromkeys(placed, 0.0) if positions is None else _by_name(positions, placed, "positions")
+        for name, position in self._positions.items():
+            as_site(position, name)
         self.times = _by_name(t_f, timed, "t_f") if isinstance(t_f, Mapping) else dict.fromkeys(timed, t_f)
         for name, time in self.times.items():
-            if not isinstance(time, Real | mpmath.mpf) or not mpmath.isfinite(float(time)):
+            if not isinstance(time, Real) or not mp.isfinite(float(time)):
                 raise ValueError(f"the time of {name} must be a finite number; got {time!r}")
         self.sites = {point: self._site(point) for point in points if not sp.Tuple(*_space(point)).has(sp.Dummy)}
         if len({np.shape(np.array(site)) for site in self.sites.values()}) > 1:

@@ -22,7 +22,7 @@ class PerturbativeResult:
     """The diagrams of an observable through some order. Each order is generated when it is first asked for."""
 
     def __init__(
-        self, title: Callable[[LaTeXFormatter], str], max_order: int, table: Callable[[int], list[DiagramTerm]]
+        self, title: str | Callable[[LaTeXFormatter], str], max_order: int, table: Callable[[int], list[DiagramTerm]]
     ) -> None:
         self._title, self._table, self.max_order = title, table, max_order
         self._terms: dict[int, list[DiagramTerm]] = {}
@@ -48,12 +48,12 @@ class PerturbativeResult:
         """For a ``Langevin`` model, the sum of its terms' values: of one order, or of all."""
         values = []
         for n in self._orders(order):
-            for family, terms in groupby(self.diagram_terms(n), lambda term: term._family):
-                if family.values is None:
+            for source, terms in groupby(self.diagram_terms(n), lambda term: term._family.values):
+                if source is None:
                     raise ValueError(
                         "only the expansion of a Langevin model has a value; see integrate_diagrams for others"
                     )
-                values += family.values([term._number for term in terms])
+                values += source([term._number for term in terms])
         return sp.Add(*values)
 
     def _orders(self, order: int | None) -> Iterable[int]:
@@ -61,7 +61,8 @@ class PerturbativeResult:
 
     def _equations(self, orders: Iterable[int], formatter: LaTeXFormatter) -> list[tuple[str, list[sp.Expr]]]:
         sides = {n: [term._coefficient * term._integral for term in self.diagram_terms(n)] for n in orders}
-        return [(f"{self._title(formatter)}^{{({n})}}", exprs) for n, exprs in sides.items()]
+        title = self._title if isinstance(self._title, str) else self._title(formatter)
+        return [(f"{title}^{{({n})}}", exprs) for n, exprs in sides.items()]
 
     def _legend(self, orders: Iterable[int], formatter: LaTeXFormatter) -> list[tuple[str, list[sp.Expr]]]:
         """The entries of the tensors that have values, other than zeros."""

@@ -55,7 +55,7 @@ class DiagramTerm:
         images = prod(len(junction.images) for junction in family.junctions(self._graph))
         weight = sp.Mul(family.weight, *(kind.strength**kind.count for kind in family.kinds))
         rational, rest = weight.as_coeff_Mul(rational=True)
-        return rational * sp.Rational(self.multiplicity, images), rest
+        return rational * sp.Rational(self._graph.multiplicity, images), rest
 
     @property
     def rational_prefactor(self) -> sp.Rational:
@@ -148,7 +148,9 @@ class DiagramTerm:
         if self._given is not None:
             coupling_values = self._given.couplings if coupling_values is None else coupling_values
             fixed_indices = self._given.indices if fixed_indices is None else fixed_indices
-        return CouplingValues(self._family, coupling_values or {}, fixed_indices or {})
+        values = CouplingValues(self._family, coupling_values or {}, fixed_indices or {})
+        values.flags_removed_diagrams = self._given is not None and self._given.flags_removed_diagrams
+        return values
 
     def evaluate_coupling(self, coupling_values: Mapping | None = None, fixed_indices: Mapping | None = None) -> Any:
         """The prefactor, the phase and ``coupling_sum`` as numbers, for constant couplings.

@@ -2,20 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations_with_replacement
-from math import factorial, prod
 from typing import Any
 
 import sympy as sp
 
-from ..algebra.theory import time
+from ..algebra.theory import expressions, time
 from ..numeric.background import Background
 from ..numeric.diagram_integral import DiagramIntegral
 from .dynamics import Dynamics
 from .inputs import tidy
-from .questions import free_mean
+from .questions import FreeMean
 from .stability import growing_rate
-from .system import Cumulant, System, Variable, variables
+from .system import Cumulant, System, variables
+from .taylor import NoTaylorSeries, taylor
 
 
 def _put(system: System, expr: sp.Expr, values: Mapping[int, sp.Expr], noise: bool) -> sp.Expr:
@@ -67,7 +66,7 @@ def noise_free_solution(system: System) -> list[sp.Expr]:
     state = [system.state(a) for a in range(system.size)]
     if not sp.Matrix(drifts).jacobian(state).has(*state):
         means = tuple(part for part in system.initial if len(part.members) == 1)
-        mean = free_mean(Dynamics(replace(system, drifts=tuple(drifts), cumulants=(), initial=means)))
+        mean = FreeMean(Dynamics(replace(system, drifts=tuple(drifts), cumulants=(), initial=means)))
         solution = [mean(a, system.positions(0), time(0)) for a in range(system.size)]
         if not sp.Tuple(*solution).has(DiagramIntegral):
             return solution
@@ -77,23 +76,26 @@ def noise_free_solution(system: System) -> list[sp.Expr]:
     )
 
 
-def _taylor(expr: sp.Expr, fields: Sequence[Variable], degree: int) -> sp.Expr:
-    symbols, terms = [variable.symbol for variable in fields], []
-    for chosen in (c for n in range(degree + 1) for c in combinations_with_replacement(symbols, n)):
-        slope = (expr.diff(*chosen) if chosen else expr).xreplace(dict.fromkeys(symbols, sp.S.Zero))
-        terms.append(slope * sp.Mul(*chosen) / prod(factorial(chosen.count(symbol)) for symbol in set(chosen)))
-    return sp.Add(*terms)
+def _expanded(system: System, drift: sp.Expr, moved: sp.Expr, degree: int, real: bool) -> sp.Expr:
+    fields = [variable.symbol for variable in variables(moved) if not variable.noise]
+    try:
+        return taylor(moved, fields, degree, (*system.positions(0), time(0)), real=real) if fields else moved
+    except NoTaylorSeries as reason:
+        raise ValueError(
+            f"{system.shown(drift)} has no Taylor series of degree {degree} about this background: {reason}"
+        ) from None
 
 
 def fluctuations(system: System, background: Sequence[sp.Expr], degree: int | None) -> System:
     """``background`` has a function of position and ``time(0)`` for each component."""
     shifted, drifts = {a: system.state(a) + value for a, value in enumerate(background)}, []
+    real = not any(
+        expr.has(sp.I) for expr in expressions((system.drifts, system.cumulants, system.initial, *background))
+    )
     for drift, value in zip(system.drifts, background):
         moved = _put(system, drift, shifted, False)
         if degree is not None:
-            moved = _taylor(moved, [v for v in variables(moved) if not v.noise], degree)
-            if moved.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.DiracDelta, sp.Subs):
-                raise ValueError(f"{system.shown(drift)} has no Taylor series about this background")
+            moved = _expanded(system, drift, moved, degree, real)
         drifts.append(moved - value.diff(time(0)))
     if system.stationary:
         return replace(system, drifts=tuple(drifts))
@@ -106,6 +108,6 @@ def fluctuations(system: System, background: Sequence[sp.Expr], degree: int | No
 
 
 def _at_start(value: Any, system: System) -> sp.Expr:
-    if isinstance(value, Background) and value.args[1] == time(0) and value.opened[0][2] == system.start:
+    if isinstance(value, Background) and value.values[0] == time(0) and value.opened[0][2] == system.start:
         return value.opened[0][1][int(value.opened[1])]
     return value.subs(time(0), system.start)

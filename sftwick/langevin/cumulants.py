@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from sympy.core.function import AppliedUndef
+from sympy.core.function import AppliedUndef, UndefinedFunction
 
+from ..algebra.fields import Field
 from ..algebra.names import as_expression
 from ..algebra.theory import time
 from ..exact.quotients import sample_points
+from ..precision import evalf
 from ..topology.classify import components
 from .equations import Equations, derivative_orders
 from .inputs import each_component, expanded, plain_expression, tidy
@@ -41,6 +43,22 @@ def entries(table: Any, what: str) -> list[Entry]:
     return found
 
 
+def at_the_start(initial: Any, point: tuple[sp.Expr, ...]) -> Any:
+    """The initial values, with each bare function among the keys put at that point."""
+    if not isinstance(initial, Mapping):
+        return initial
+    placed = {}
+    for key, value in initial.items():
+        if isinstance(key, Field):
+            key = key(sp.Dummy("i"), point) if key.has_index else key(point)
+        elif isinstance(key, UndefinedFunction):
+            key = key(*point)
+        if key in placed:
+            raise ValueError(f"`initial` gives {key} twice")
+        placed[key] = value
+    return placed
+
+
 def _factors(key: sp.Expr) -> list[sp.Expr]:
     powers = [factor.as_base_exp() for factor in sp.Mul.make_args(key)]
     if not all(derivative_orders(base) and power.is_Integer and power > 0 for base, power in powers):
@@ -66,7 +84,7 @@ def unit_delta(delta: sp.Expr, variables: Sequence[sp.Symbol]) -> tuple[sp.Expr,
         or sp.expand(delta.args[0] - slope * (variables[held[0]] - variables[held[1]])) != 0
     ):
         return None
-    return 1 / (abs(slope) * slope ** (delta.args[1] if len(delta.args) > 1 else 0)), *held
+    return 1 / (abs(slope) * slope ** (delta.args[1] if len(delta.args) > 1 else 0)), held[0], held[1]
 
 
 def _joined(rank: int, links: Sequence[tuple[int, int]]) -> tuple[int, ...]:
@@ -128,7 +146,7 @@ def _differ(left: sp.Expr, right: sp.Expr) -> bool:
         return False
     pair = sp.Tuple(*(_smoothed(side) if side.has(sp.DiracDelta) else side for side in (left, right)))
     for point in sample_points(pair.free_symbols, 12):
-        a, b = (side.xreplace(point).evalf(30) for side in pair)
+        a, b = (evalf(side.xreplace(point), 30) for side in pair)
         if a.is_number and b.is_number and a.is_finite and b.is_finite and abs(a - b) > 1e-11 * (abs(a) + abs(b)):
             return True
     return False

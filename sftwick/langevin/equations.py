@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from .. import limits
 from ..algebra.monomials import NotPolynomial, monomials
 from ..algebra.theory import time
 from .inputs import each_component, plain_expression
@@ -124,6 +125,7 @@ def read_equations(exprs: Sequence[sp.Expr], noises: Sequence[Any]) -> Equations
     fields = _fields(exprs, noises)
     coordinates = _coordinates(fields)
     space, t = coordinates[:-1], coordinates[-1]
+    limits.COMPONENTS.check(sum(fields.values()))
     components = tuple(Component(f.func, n) for f, order in fields.items() for n in range(order))
     highest = {f.func: sp.Dummy() for f in fields}
     names: dict[sp.Basic, sp.Basic] = {}
@@ -153,6 +155,8 @@ def read_equations(exprs: Sequence[sp.Expr], noises: Sequence[Any]) -> Equations
         raise ValueError(f"{integral} makes the equation non-local; an exponential memory can be a field of its own")
     for kick in (node for expr in exprs for node in expr.atoms(sp.DiracDelta) if node.has(t)):
         raise ValueError(f"{kick} is a kick; start the model there with other initial values, or ask for a response")
+    for endless in (node for expr in exprs for node in expr.atoms(sp.Sum) if node.has(*names)):
+        raise ValueError(f"{endless} sums over fields or noises, so its limits must be numbers")
     names |= {t: time(0), **{x: position(0, axis) for axis, x in enumerate(space)}}
     own = [expr.xreplace(names) for expr in exprs]
     if len(space) > MAX_DIMENSION and any(any(v.jet) for v in variables(sp.Tuple(*own))):

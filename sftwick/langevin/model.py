@@ -7,6 +7,7 @@ from typing import Any, Literal
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
+from .. import limits
 from ..algebra.action import Action
 from ..algebra.fields import Field
 from ..algebra.names import as_count, check_distinct_names
@@ -16,13 +17,13 @@ from ..expansion.result import PerturbativeResult
 from ..topology.size import MAX_DIAGRAMS
 from . import frequency, printing
 from .about import fluctuations, noise_free_solution
-from .cumulants import check_cumulants, entries, noise_functions, read_initial, read_noise
+from .cumulants import at_the_start, check_cumulants, entries, noise_functions, read_initial, read_noise
 from .dynamics import Dynamics
 from .equations import read_equations, residuals
 from .inputs import plain_expression
 from .momentum import Window, read_window
 from .observables import Insertion, Monomial, Observable, insertion, multiply, read_observable, sites_of
-from .questions import FREE, Question, free_mean, single
+from .questions import FREE, FreeMean, Question, single
 from .simulation import Simulation, simulate
 from .solving import Effort, Method
 from .substitution import check_start, read_values, substituted
@@ -47,7 +48,7 @@ class Langevin:
     :param noise: the joint cumulant of each product of noises: one factor for a mean, two for a covariance.
         What is not listed is zero, and permutations are implied.
     :param initial: the same for the fields at the start, so ``u(0)`` is a value and ``u(0)**2`` a variance.
-        Fields that are not listed start at zero.
+        A bare ``u`` stands for ``u(start)``. Fields that are not listed start at zero.
     :param start: the initial time; ``-oo`` gives the stationary state.
     :param calculus: how multiplicative white noise is read.
 
@@ -86,10 +87,13 @@ class Langevin:
         if calculus not in ("ito", "stratonovich"):
             raise ValueError(f"calculus must be 'ito' or 'stratonovich'; got {calculus!r}")
         start = plain_expression(start, "start")
-        exprs, cumulants, values = residuals(equations), entries(noise, "noise"), entries(initial, "initial")
-        check_distinct_names([*exprs, start, *(side for entry in cumulants + values for side in entry)])
+        exprs, cumulants = residuals(equations), entries(noise, "noise")
+        named = [*exprs, start, *(side for entry in cumulants for side in entry)]
+        check_distinct_names(named)
         read = read_equations(exprs, noise_functions(cumulants))
-        check_start(start, read.coordinates, bool(values))
+        check_start(start, read.coordinates, bool(initial))
+        values = entries(at_the_start(initial, (*read.coordinates[:-1], start)), "initial")
+        check_distinct_names([*named, *(side for entry in values for side in entry)])
         tables = read_noise(cumulants, read), read_initial(values, read, start)
         taken = sp.Tuple(*exprs, start, *(part.value for table in tables for part in table)).free_symbols
         primed = _primed(read.coordinates, cumulants, taken)
@@ -127,7 +131,7 @@ class Langevin:
     @cached_property
     def action(self) -> Action:
         """S_int, for fields phi and psi whose components are ``components``, less their mean at order 0."""
-        return Language(self._dynamics, free_mean(self._dynamics)).action()
+        return Language(self._dynamics, FreeMean(self._dynamics)).action()
 
     def _free(self, entry: Callable[[Observable, Observable], sp.Expr], *, response: bool) -> sp.ImmutableMatrix:
         system, dynamics = self._system, self._dynamics
@@ -295,7 +299,7 @@ class Langevin:
         origin = (sp.S.Zero,) * self._system.dimension
         groups = [single(self._dynamics, one.variable.number, (*origin, one.time)) for one in map(self._field, (u, v))]
         question = Question(self._dynamics, groups, self._window(k, cutoff))
-        return self._ask(question, lambda _: "S", Effort(order, "auto", n_jobs, max_diagrams), diagrams)
+        return self._ask(question, "S", Effort(order, "auto", n_jobs, max_diagrams), diagrams)
 
     def spectrum(
         self,
@@ -317,11 +321,11 @@ class Langevin:
         positions given, as in ``u(0, t)`` and ``v(r, t)``, or at one point.
         """
         frequency.check_stationary(self._dynamics, "a spectrum")
-        first, second, size = self._field(u), self._field(v), self._system.size
-        left, right = (list(sp.eye(size).row(one.variable.number)) for one in (first, second))
+        first, second = self._field(u), self._field(v)
         omega, window = self._checked(omega, "omega"), self._window(k, cutoff)
-        question = frequency.two_sided(self._dynamics, left, right, [first.site, second.site], omega, window, False)
-        return self._ask(question, lambda _: "S", Effort(order, method, n_jobs, max_diagrams), diagrams)
+        components = [first.variable.number, second.variable.number]
+        question = frequency.two_sided(self._dynamics, components, [first.site, second.site], omega, window, False)
+        return self._ask(question, "S", Effort(order, method, n_jobs, max_diagrams), diagrams)
 
     def self_energy(
         self,
@@ -351,19 +355,20 @@ class Langevin:
         if any(system.components[one.variable.number].order for one in ends):
             raise ValueError("a self-energy is between fields, not their time derivatives")
         rows = [system.highest(system.components[one.variable.number].field) for one in ends]
+        sites = [one.site if k is None else (sp.S.Zero,) * system.dimension for one in ends]
         effort = Effort(order, method, n_jobs, max_diagrams)
         if noise_vertex:
-            question = frequency.noise_vertex(dynamics, rows, [one.site for one in ends], omega, window)
-            return self._ask(question, lambda _: r"\Pi", effort, diagrams)
+            question = frequency.two_sided(dynamics, rows, sites, omega, window, True)
+            return self._ask(question, r"\Pi", effort, diagrams)
         columns = range(ends[1].variable.number, rows[1] + 1)
         if diagrams:
-            return frequency.self_energy(dynamics, rows[0], columns, ends[0].site, -sp.I * omega, window).table(
-                lambda _: r"\Sigma", effort
+            return frequency.self_energy(dynamics, rows[0], columns, sites[0], -sp.I * omega, window).table(
+                r"\Sigma", effort
             )
         # With one symbol for -I*omega the denominators stay linear in it, as one writes them.
         rate = sp.Dummy("rate") if omega != 0 else omega
         return (
-            frequency.self_energy(dynamics, rows[0], columns, ends[0].site, rate, window)
+            frequency.self_energy(dynamics, rows[0], columns, sites[0], rate, window)
             .answer(effort)
             .xreplace({rate: -sp.I * omega} if omega != 0 else {})
         )
@@ -396,7 +401,10 @@ class Langevin:
             ]
         else:
             raise TypeError(f"the background must be a dict from fields to values, as in {{u: 1}}; got {background!r}")
-        shifted = fluctuations(system, values, None if degree is None else as_count(degree, "degree", 1))
+        if degree is not None:
+            degree = as_count(degree, "degree", 1)
+            limits.DEGREE.check(degree)
+        shifted = fluctuations(system, values, degree)
         fields = [(field, value) for field, value, c in zip(self.components, values, system.components) if not c.order]
         return object.__new__(Langevin)._adopt(
             shifted, {f: self._background.get(f, 0) + system.shown(x) for f, x in fields}

@@ -4,19 +4,24 @@ A field at one momentum is a site of its own. With phi(x) the integral of exp(I*
 I*p on its leg. Each vertex becomes a tensor whose legs are at the sites of their lines.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import permutations, product
+from math import factorial, prod
+from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.utilities.iterables import multiset_permutations
 
+from ..algebra.amputation import to_integrate
 from ..algebra.theory import Interaction, Legs, LinearProblem, Probe, Term, Theory, time
 from ..exact.domains import NoClosedForm
 from ..exact.integrator import Integrator
 from ..numeric.loops import Vector, loop_momentum
+from ..topology.amputation import amputate
 from ..topology.graph import Diagram
 from .dynamics import Dynamics, Piece
 from .fourier import NoTransform, arm_momentum, transform
@@ -48,7 +53,7 @@ class Modes:
             }
             for part in piece.coefficient, piece.kernel:
                 moved = part.xreplace(shift)
-                if moved != part and sp.simplify(moved - part) != 0:
+                if moved != part and (part.has(sp.Sum) or sp.simplify(moved - part) != 0):
                     raise ValueError(
                         f"the system is not invariant under translation: {self._system.shown(part)} depends on "
                         "position. Derivatives in space and momenta are covered only for systems that are"
@@ -111,21 +116,25 @@ class Modes:
         times: Sector,
     ) -> sp.Expr:
         """The diagram with these momenta on its lines, integrated over time."""
-        return _Routed(self, diagram, momenta).value(probe, readings, kinds, times)
+        return _Routed(self, diagram, momenta, probe.keep == "amputated").value(probe, readings, kinds, times)
 
 
 class _Routed:
-    def __init__(self, modes: Modes, diagram: Diagram, momenta: Sequence[Vector]) -> None:
+    def __init__(self, modes: Modes, diagram: Diagram, momenta: Sequence[Vector], amputated: bool) -> None:
         self._modes, self._diagram, self._size = modes, diagram, modes.dynamics.system.size
         self._hidden: dict[sp.Expr, sp.Dummy] = {}
-        sites = {self._site(p): None for p in (modes.zero, *momenta, *map(_minus, momenta))}
-        self._sites = list(sites)
-        # Each leg's momentum, and the first component of its site; R takes psi(-p) to phi(p).
+        # A leg that is removed needs no propagator at its momentum. It only names a component, at the first site.
+        removed = {stump.line for stump in amputate(diagram).stumps} if amputated else set()
+        carried = [modes.zero if line in removed else p for line, p in enumerate(momenta)]
+        self._sites = list({self._site(p): None for p in (modes.zero, *carried, *map(_minus, carried))})
+
+        def leg(line: int, end: int, response: bool) -> tuple[Vector, int]:
+            """Its momentum, and the first component of its site. R takes psi(-p) to phi(p)."""
+            p = _minus(momenta[line]) if end else momenta[line]
+            return p, 0 if line in removed else self._offset(_minus(p) if response else p)
+
         self._legs = [
-            [
-                (p := _minus(momenta[line]) if end else momenta[line], self._offset(_minus(p) if slot.response else p))
-                for line, end in legs
-            ]
+            [leg(line, end, slot.response) for line, end in legs]
             for slot, legs in zip(diagram.skeleton.slots, diagram.leg_lines())
         ]
 
@@ -150,8 +159,7 @@ class _Routed:
 
     def _slots(self, point: int) -> dict[bool, list[tuple[Vector, int]]]:
         skeleton = self._diagram.skeleton
-        own = range(skeleton.first_slot[point], skeleton.first_slot[point + 1])
-        return {True: [], False: []} | {skeleton.slots[s].response: self._legs[s] for s in own}
+        return {True: [], False: []} | {skeleton.slots[s].response: self._legs[s] for s in skeleton.slots_of(point)}
 
     def _terms(self, entries: dict[tuple[Legs, ...], list[sp.Expr]]) -> tuple[Term, ...]:
         terms = []
@@ -170,16 +178,21 @@ class _Routed:
 
     def _assignments(
         self, points: Sequence[int], wanted: Sequence[dict[bool, list[tuple]]]
-    ) -> Iterator[tuple[tuple[Legs, ...], list[tuple]]]:
-        """Each way to put (component, jet, arm) on the points' legs: the components, and (momentum, jet, arm)."""
+    ) -> Iterator[tuple[tuple[Legs, ...], list[tuple], int]]:
+        """Each different way to put (component, jet, arm) on the points' legs.
+
+        It gives the components, each leg's (momentum, jet, arm), and the number of permutations that do the same.
+        """
         slots = [(self._slots(point)[kind], own[kind]) for point, own in zip(points, wanted) for kind in (True, False)]
-        for orders in product(*(permutations(own) for _, own in slots)):
+        repeats = prod(factorial(n) for _, own in slots for n in Counter(own).values())
+        arrangements: list[Any] = [multiset_permutations(own) if own else [[]] for _, own in slots]
+        for orders in product(*arrangements):
             sides = [
                 tuple(offset + leg[0] for (_, offset), leg in zip(legs, order))
                 for (legs, _), order in zip(slots, orders)
             ]
             flows = [(p, *leg[1:]) for (legs, _), order in zip(slots, orders) for (p, _), leg in zip(legs, order)]
-            yield tuple(map(Legs, sides[::2], sides[1::2])), flows
+            yield tuple(map(Legs, sides[::2], sides[1::2])), flows, repeats
 
     def _vertex(self, points: Sequence[int], pieces: Sequence[Piece]) -> tuple[Term, ...]:
         entries, shape, moving = defaultdict(list), pieces[0].shape, self._modes.dynamics.moving
@@ -194,11 +207,11 @@ class _Routed:
                 }
                 for own in arms
             ]
-            for legs, flows in self._assignments(points, wanted):
+            for legs, flows, repeats in self._assignments(points, wanted):
                 totals = [tuple(map(sp.Add, *(p for p, _, arm in flows if arm == j))) for j in range(len(piece.arms))]
                 value = with_means(self._modes._factor(piece, totals), piece, [0] * len(piece.arms), moving)
                 value = value.xreplace({time(old): time(new) for new, old in enumerate(order)})
-                entries[legs].append(sp.Mul(value, *(_gradient(p, jet) for p, jet, _ in flows)))
+                entries[legs].append(sp.Mul(repeats, value, *(_gradient(p, jet) for p, jet, _ in flows)))
         return self._terms(entries)
 
     def _observable(self, readings: Sequence[Reading]) -> tuple[Term, ...]:
@@ -208,8 +221,8 @@ class _Routed:
                 {kind: [(*one.variable[:2], 0) for one in own] for kind, own in ((True, s.kicks), (False, s.fields))}
                 for s in spots
             ]
-            for legs, flows in self._assignments(range(len(spots)), wanted):
-                entries[legs].append(sp.Mul(coefficient, *(_gradient(p, jet) for p, jet, _ in flows)))
+            for legs, flows, repeats in self._assignments(range(len(spots)), wanted):
+                entries[legs].append(sp.Mul(repeats, coefficient, *(_gradient(p, jet) for p, jet, _ in flows)))
         return self._terms(entries)
 
     def value(self, probe: Probe, readings: Sequence[Reading], kinds: Sequence[list[Piece]], times: Sector) -> sp.Expr:
@@ -221,12 +234,17 @@ class _Routed:
         interactions = tuple(
             Interaction(terms, initial=kinds[vertex.kind][0].initial) for terms, vertex in zip(tensors[1:], vertices)
         )
-        routed = replace(probe, terms=tensors[0])
+        theory = Theory(self._modes.linear_problem(self._sites, mirror), interactions)
+        # Each vertex has a tensor of its own.
+        own_kinds = tuple(vertex._replace(kind=n) for n, vertex in enumerate(vertices))
+        diagram = self._diagram._replace(skeleton=replace(self._diagram.skeleton, vertices=own_kinds))
+        groups = to_integrate(theory, replace(probe, terms=tensors[0]), [diagram])
+        if not groups:
+            return sp.S.Zero
+        ((routed, (diagram,)),) = groups.items()
         try:
-            integrator = Integrator(
-                Theory(self._modes.linear_problem(self._sites, mirror), interactions), [routed], times
-            )
-            value = integrator.formula(integrator.diagram(routed, self._diagram, range(len(vertices))))
+            integrator = Integrator(theory, [routed], times)
+            value = integrator.formula(integrator.diagram(routed, diagram))
         except NoClosedForm as reason:
             raise ValueError(f"in momentum space the time integrals must have a closed form, but {reason}") from None
         return value.xreplace({symbol: expr for expr, symbol in self._hidden.items()})

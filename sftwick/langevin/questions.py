@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 from itertools import product
 from typing import Any, Literal
 
@@ -18,7 +18,7 @@ from .observables import Insertion, Monomial, Observable, Reading, joint, multip
 from .sites import Site, theory_at
 from .solving import DiagramValues, Effort, answer, check_table
 from .system import Variable
-from .tables import Language, MeanAt, Values
+from .tables import Language, ModelTable, Part, Values
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class Question:
     groups: Sequence[Observable]
     """The arguments of a cumulant; one argument makes it a moment."""
     window: Window = field(default_factory=Window)
-    proper: bool = False
-    """Only the diagrams of the self-energy or the noise vertex."""
+    amputated: bool = False
+    """Only the diagrams of the self-energy or the noise vertex, without their legs."""
     plus: Sequence[Observable] = ()
     """The arguments of a second cumulant, which is added."""
 
@@ -42,8 +42,8 @@ class Question:
         )
 
     @property
-    def _keep(self) -> Literal["all", "connected", "proper"]:
-        return "proper" if self.proper else "connected" if len(self.groups) > 1 else "all"
+    def _keep(self) -> Literal["all", "connected", "amputated"]:
+        return "amputated" if self.amputated else "connected" if len(self.groups) > 1 else "all"
 
     @property
     def in_momentum(self) -> bool:
@@ -73,13 +73,13 @@ class Question:
         found = self._probes(offsets)
         if self.in_momentum:
             return momentum_answer(self.dynamics, found, self.window, effort)
-        moments = [] if self.proper else [dict(self._moments(groups, offsets)) for groups in self._cumulants]
+        moments = [] if self.amputated else [dict(self._moments(groups, offsets)) for groups in self._cumulants]
         by_strength = partial(theory_at, self.dynamics, sites, self.dynamics.strengths)
         return answer(self._theory(sites), [probe for probe, _ in found], moments, effort, by_strength)
 
     def table(self, title: Any, effort: Effort) -> PerturbativeResult:
         sites, offsets = self._sites()
-        words, parts = Language(self.dynamics, free_mean(self.dynamics)), list[tuple[Any, Values]]()
+        words, parts = Language(self.dynamics, FreeMean(self.dynamics)), list[Part]()
         for probe, readings in self._probes(offsets):
             if self.in_momentum:
                 values: Values = MomentumValues(self.dynamics, probe, readings, self.window, effort)
@@ -87,8 +87,8 @@ class Question:
                 theory = self._theory(sites)
                 check_table(theory, [probe], effort)
                 values = DiagramValues(theory, probe, effort)
-            parts.append((cache(partial(words.observable, readings, probe.shape, sites, len(parts))), values))
-        return words.result(title, effort.order, parts)
+            parts.append(Part(probe, readings, values))
+        return PerturbativeResult(title, effort.order, ModelTable(words, parts, sites, self.window.k))
 
 
 def single(dynamics: Dynamics, component: int, point: Sequence[sp.Expr], *, response: bool = False) -> Observable:
@@ -103,12 +103,16 @@ def single(dynamics: Dynamics, component: int, point: Sequence[sp.Expr], *, resp
 FREE = Effort(0, "auto", 1, MAX_DIAGRAMS)
 
 
-def free_mean(dynamics: Dynamics) -> MeanAt:
-    # Our own variables must not meet those that the question will use.
-    point = tuple(sp.Dummy(real=True) for _ in dynamics.system.coordinates)
+class FreeMean:
+    """The mean of the linear problem, for a component, a position and a time."""
 
-    @cache
-    def mean(component: int) -> sp.Expr:
-        return Question(dynamics, [single(dynamics, component, point)]).answer(FREE)
+    def __init__(self, dynamics: Dynamics) -> None:
+        self._dynamics, self._known = dynamics, dict[int, sp.Expr]()
+        # Our own variables must not meet those that the question will use.
+        self._point = tuple(sp.Dummy(real=True) for _ in dynamics.system.coordinates)
 
-    return lambda component, site, moment: mean(component).xreplace(dict(zip(point, (*site, moment))))
+    def __call__(self, component: int, site: Site, instant: sp.Expr) -> sp.Expr:
+        if component not in self._known:
+            field = single(self._dynamics, component, self._point)
+            self._known[component] = Question(self._dynamics, [field]).answer(FREE)
+        return self._known[component].xreplace(dict(zip(self._point, (*site, instant))))

@@ -11,9 +11,11 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from .. import limits
 from ..algebra.theory import time
 from ..jobs import progress
 from ..numeric.arithmetic import Array, Doubles
+from ..precision import evalf
 from .about import averaged_drifts
 from .observables import Insertion, insertion
 from .printing import given_functions, parameters
@@ -23,7 +25,6 @@ from .system import System, Variable, variables
 
 _BATCH = 4096
 _BATCH_FLOATS = 2**24
-_MAX_STEPS = 10**7
 _FIRST_RELAXATIONS = 8
 _DOUBLINGS = 9
 _PILOTS = 256
@@ -77,9 +78,7 @@ def _burn_in(system: System, sites: Sequence[Site], earliest: float, dt: float, 
     state = [system.state(a) for a in range(system.size)]
     origin = {**dict.fromkeys(state, sp.S.Zero), time(0): sp.Float(earliest)}
     linear = sp.Matrix(averaged_drifts(system)).jacobian(state).xreplace(origin)
-    matrices = np.array(
-        [linear.xreplace(dict(zip(system.positions(0), site))).evalf() for site in sites], dtype=complex
-    )
+    matrices = np.array([evalf(linear.xreplace(dict(zip(system.positions(0), site)))) for site in sites], dtype=complex)
     slowest = -np.linalg.eigvals(np.nan_to_num(matrices)).real.max()
     span = _FIRST_RELAXATIONS / slowest if slowest > 1e-9 else 1000 * dt
     for _ in range(_DOUBLINGS):
@@ -169,8 +168,7 @@ class _Stepper:
 
 def _grid(moments: Array, first: float, dt: float) -> tuple[Array, list[int]]:
     """Steps of at most dt that pass through the moments, and where those are."""
-    if (steps := (moments[-1] - first) / dt) > _MAX_STEPS:
-        raise ValueError(f"this would take {steps:.1e} steps, and the limit is {_MAX_STEPS:.0e}; raise dt")
+    limits.STEPS.check(float((moments[-1] - first) / dt), f"a run from {first:g} to {moments[-1]:g} with dt = {dt:g}")
     pieces = [np.linspace(a, b, ceil((b - a) / dt * (1 - 1e-12)) + 1)[1:] for a, b in pairwise([first, *moments])]
     return np.concatenate([[first], *pieces]), np.cumsum([len(piece) for piece in pieces]).tolist()
 
@@ -186,6 +184,7 @@ def simulate(
     runaway: str,
 ) -> Simulation:
     _check_system(system)
+    limits.SAMPLES.check(samples)
     if runaway not in ("raise", "warn"):
         raise ValueError(f"runaway must be 'raise' or 'warn'; got {runaway!r}")
     fields, asked = _fields(exprs, system), np.asarray(times, dtype=float)
@@ -206,6 +205,7 @@ def simulate(
     if moments[0] < first:
         raise ValueError(f"the time {moments[0]:g} is before the start, {system.start}")
     grid, marks = _grid(moments, first, dt)
+    limits.SAMPLE_STEPS.check(samples * len(grid))
     stepper, stand_ins = _Stepper(system, sites, grid, sampler), [sp.Dummy() for _ in fields]
     observe = Doubles().function([*clock, *stand_ins], [expr.xreplace(dict(zip(fields, stand_ins))) for expr in exprs])
     floats = stepper.floats_per_sample + len(marks) * system.size * len(sites) + at.size + 2 * len(exprs) * asked.size

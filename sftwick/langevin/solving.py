@@ -1,7 +1,9 @@
 """The answer to a question about a system without space: in closed form where there is one, else as nodes."""
 
+import threading
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import product
@@ -10,6 +12,8 @@ from typing import Literal
 
 import sympy as sp
 
+from .. import limits
+from ..algebra.amputation import to_integrate
 from ..algebra.names import as_count
 from ..algebra.theory import Probe, Theory, expressions, probe_diagrams
 from ..exact.domains import NoClosedForm
@@ -39,7 +43,7 @@ class Effort:
     limit: int
 
     def __post_init__(self) -> None:
-        as_count(self.order, "order")
+        limits.ORDER.check(as_count(self.order, "order"))
         as_count(self.limit, "max_diagrams", 1)
         check_n_jobs(self.n_jobs)
         if self.method not in ("auto", "summed", "diagrams", "numeric"):
@@ -101,29 +105,40 @@ def _summed(integrator: Integrator, moments: Moments, effort: Effort) -> list[Ex
     return cumulant(list(moments)[-1])
 
 
-def _exported(
-    theory: Theory, probes: Sequence[Probe], times: Sector, jobs: Iterable[tuple[int, Diagram]]
-) -> list[Portable]:
+Job = tuple[int, Diagram]
+"""The number of a probe, and one of its diagrams."""
+
+
+def _jobs(theory: Theory, probes: Sequence[Probe], effort: Effort) -> tuple[list[Probe], list[list[Job]]]:
+    """The probes that are integrated, and the diagrams of each order."""
+    numbers: dict[Probe, int] = {}
+    orders: list[list[Job]] = [[] for _ in range(effort.order + 1)]
+    for (n, jobs), probe in product(enumerate(orders), probes):
+        table = [d for counts in all_counts(theory, n) for d in probe_diagrams(theory, probe, counts, effort.limit)]
+        for own, diagrams in to_integrate(theory, probe, table).items():
+            number = numbers.setdefault(own, len(numbers))
+            jobs += [(number, diagram) for diagram in diagrams]
+    return list(numbers), orders
+
+
+def _exported(theory: Theory, probes: Sequence[Probe], times: Sector, jobs: Iterable[Job]) -> list[Portable]:
     integrator = Integrator(theory, probes, times)
     return [integrator.export(integrator.ring.sum(integrator.diagram(probes[p], diagram) for p, diagram in jobs))]
 
 
-def _by_diagrams(integrator: Integrator, probes: Sequence[Probe], times: Sector, effort: Effort) -> list[ExpPoly]:
-    theory, series = integrator.theory, []
-    for n in range(effort.order + 1):
-        jobs = [
-            (p, d)
-            for p, probe in enumerate(probes)
-            for c in all_counts(theory, n)
-            for d in probe_diagrams(theory, probe, c, effort.limit)
-        ]
+def _by_diagrams(theory: Theory, probes: Sequence[Probe], times: Sector, effort: Effort) -> sp.Expr:
+    # The linear problem is tried first, since the tables may be large.
+    Integrator(theory, probes, times)
+    probes, orders = _jobs(theory, probes, effort)
+    integrator, series = Integrator(theory, probes, times), []
+    for n, jobs in enumerate(orders):
         if effort.n_jobs == 1:
             values = (integrator.diagram(probes[p], diagram) for p, diagram in progress(jobs, f"order {n}"))
         else:
             parts = in_batches(partial(_exported, theory, probes, times), jobs, effort.n_jobs, f"order {n}")
             values = (integrator.absorb(part) for part in parts)
         series.append(integrator.ring.sum(values))
-    return series
+    return sp.Add(*map(integrator.formula, series))
 
 
 def _node(
@@ -137,7 +152,7 @@ def _node(
         raise ValueError(
             f"a delta function cannot be integrated numerically here. If it is one in space: {_WHITE_IN_SPACE}"
         )
-    return DiagramIntegral.sum_of(theory, probe, counts, only, effort.limit, effort.method == "numeric")
+    return DiagramIntegral.sum_of(theory, probe, counts, only, effort.method == "numeric")
 
 
 def _closed_form(theory: Theory, probes: Sequence[Probe], cumulants: Sequence[Moments], effort: Effort) -> sp.Expr:
@@ -146,14 +161,12 @@ def _closed_form(theory: Theory, probes: Sequence[Probe], cumulants: Sequence[Mo
     needed = [probe for moments in cumulants for own in moments.values() for probe in own] if cumulants else probes
     found, values = sectors(needed, theory.free.start), []
     for times, _ in found:
-        integrator = Integrator(theory, needed, times)
         if cumulants:
-            series = list(
-                map(integrator.ring.sum, zip(*(_summed(integrator, moments, effort) for moments in cumulants)))
-            )
+            integrator = Integrator(theory, needed, times)
+            series = map(integrator.ring.sum, zip(*(_summed(integrator, moments, effort) for moments in cumulants)))
+            values.append(sp.Add(*map(integrator.formula, series)))
         else:
-            series = _by_diagrams(integrator, probes, times, effort)
-        values.append(sp.Add(*map(integrator.formula, series)))
+            values.append(_by_diagrams(theory, probes, times, effort))
     return checked(pieced(values, [condition for _, condition in found]))
 
 
@@ -207,29 +220,30 @@ class DiagramValues:
         check_stable(theory.free)
         self._theory, self._probe, self._effort = theory, probe, effort
         self._sectors = sectors([probe], theory.free.start)
-        self._integrators: list[Integrator] = []
+        self._integrators: dict[tuple[int, Probe], list[Integrator]] = {}
         self._tables: dict[tuple[int, ...], list[Diagram]] = {}
 
     def __getstate__(self) -> dict:
-        return {**self.__dict__, "_integrators": [], "_tables": {}}
+        return {**self.__dict__, "_integrators": {}, "_tables": {}}
 
     def table(self, counts: tuple[int, ...]) -> list[Diagram]:
         if counts not in self._tables:
             self._tables[counts] = probe_diagrams(self._theory, self._probe, counts, self._effort.limit)
         return self._tables[counts]
 
+    def _formula(self, probe: Probe, diagram: Diagram) -> sp.Expr:
+        # An integrator numbers its parameters as it meets them, so threads must not share one.
+        key = (threading.get_ident(), probe)
+        if key not in self._integrators:
+            self._integrators[key] = [Integrator(self._theory, [probe], times) for times, _ in self._sectors]
+        values = [integrator.formula(integrator.diagram(probe, diagram)) for integrator in self._integrators[key]]
+        return checked(pieced(values, [condition for _, condition in self._sectors]))
+
     def _value(self, counts: tuple[int, ...], number: int) -> sp.Expr:
         if self._effort.method != "numeric":
-            try:
-                self._integrators = self._integrators or [
-                    Integrator(self._theory, [self._probe], t) for t, _ in self._sectors
-                ]
-                values = [
-                    one.formula(one.diagram(self._probe, self.table(counts)[number])) for one in self._integrators
-                ]
-                return checked(pieced(values, [condition for _, condition in self._sectors]))
-            except NoClosedForm:
-                pass
+            groups = to_integrate(self._theory, self._probe, [self.table(counts)[number]])
+            with suppress(NoClosedForm):
+                return sp.Add(*(self._formula(probe, diagram) for probe, (diagram,) in groups.items()))
         return _node(self._theory, self._probe, counts, self.table(counts), number, self._effort)
 
     def _batch(self, counts: tuple[int, ...], numbers: Iterable[int]) -> list[sp.Expr]:

@@ -9,6 +9,7 @@ import sympy as sp
 from ..algebra.theory import LinearProblem, time
 from ..exact.domains import NoClosedForm
 from ..exact.eigenvalues import MAX_COUPLED, coupling_graph, eigenvalues
+from ..precision import evalf
 
 
 @lru_cache(maxsize=64)
@@ -18,7 +19,7 @@ def growing_rate(linear: sp.ImmutableMatrix) -> str | None:
         block = linear.extract(members, members)
         rounded = None
         if all(entry.is_number for entry in block):
-            matrix = np.array(block.evalf(), dtype=complex)
+            matrix = np.array(evalf(block), dtype=complex)
             rates = np.linalg.eigvals(matrix)
             rate, scale = rates[rates.real.argmax()], np.abs(matrix).max()
             if rate.real < -1e-7 * scale:

@@ -4,10 +4,11 @@ There the fields are the components of one phi, and psi is 1/I times the psi of 
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
 from math import factorial, prod
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -19,10 +20,10 @@ from ..algebra.junction import Junction
 from ..algebra.names import bound
 from ..algebra.numbering import Limit
 from ..algebra.polynomial import Leg
-from ..algebra.theory import mean_component, time
+from ..algebra.theory import Probe, mean_component, time
+from ..expansion.amputated_term import AmputatedTerm
 from ..expansion.couplings import value_names
 from ..expansion.family import Family, Flags, Kind
-from ..expansion.result import PerturbativeResult
 from ..expansion.term import DiagramTerm
 from ..topology.generate import vertex_counts
 from ..topology.graph import Diagram, Shape
@@ -123,7 +124,11 @@ class Language:
         # An initial cumulant acts just before the start, so that R reaches the start itself.
         return ([start], []) if piece.initial else (instants, [(t, start, sp.oo) for t in instants])
 
-    def vertex(self, kind: int) -> Junction:
+    def vertices(self, *, coordinates: bool) -> list[Junction]:
+        return [self.vertex(kind, coordinates=coordinates) for kind in range(len(self._dynamics.vertices))]
+
+    def vertex(self, kind: int, *, coordinates: bool = False) -> Junction:
+        """With ``coordinates``, its points are always written as a position and a time."""
         pieces = self._dynamics.vertices[kind]
         instants, limits = self._times(pieces[0])
         name = "FGHJ"[kind] if len(self._dynamics.vertices) <= 4 else f"F{kind + 1}"
@@ -133,6 +138,7 @@ class Language:
         variables = [limit[0] for limit in junction.limits if not limit[0].is_integer]
         if (
             self._system.dimension
+            and not coordinates
             and len(variables) == self._system.dimension + 1 == len(junction.places[0])
             and not junction.coupling.has(*variables)
             and not any(leg.derivative for leg in junction.legs)
@@ -184,24 +190,46 @@ class Language:
         limits = [(time(p), clock.lower, clock.upper) for p, clock in enumerate(clocks) if clock.lower is not None]
         return self._junction(f"{_OBSERVABLE}{number or ''}", shape, instants, monomials, limits)
 
-    def result(
-        self, title: Any, order: int, parts: Sequence[tuple[Callable[[], Junction], Values]]
-    ) -> PerturbativeResult:
-        def table(n: int) -> Iterator[DiagramTerm]:
-            vertices = [self.vertex(kind) for kind in range(len(self._dynamics.vertices))]
-            for junction, source in parts:
-                external = junction()
-                names = value_names(j.coupling for j in (external, *vertices))
-                for counts in vertex_counts(len(vertices), n):
-                    weight = sp.Rational((-1) ** n, prod(map(factorial, counts)))
-                    family = Family(
-                        external,
-                        tuple(map(Kind, vertices, counts)),
-                        weight,
-                        Flags(),
-                        names,
-                        partial(source.values, counts),
-                    )
-                    yield from (DiagramTerm(family, graph, number) for number, graph in enumerate(source.table(counts)))
 
-        return PerturbativeResult(title, order, lambda n: list(table(n)))
+class Part(NamedTuple):
+    """The terms of an observable that have one shape."""
+
+    probe: Probe
+    readings: Sequence[Reading]
+    values: Values
+
+
+@dataclass(frozen=True)
+class ModelTable:
+    """Gives the terms of each order."""
+
+    language: Language
+    parts: Sequence[Part]
+    sites: Sequence[Site]
+    k: Sequence[sp.Expr] | None
+
+    @cached_property
+    def _observables(self) -> list[Junction]:
+        return [
+            self.language.observable(part.readings, part.probe.shape, self.sites, number)
+            for number, part in enumerate(self.parts)
+        ]
+
+    def _term(self, probe: Probe, family: Family, graph: Diagram, number: int) -> DiagramTerm:
+        if probe.keep != "amputated":
+            return DiagramTerm(family, graph, number)
+        # The transform is exp(-I*k*x) at the first argument, and so exp(I*k*x) at the second.
+        sign = 1 if probe.clocks[1].group else -1
+        return AmputatedTerm(family, graph, number, self.k and [sign * k for k in self.k])
+
+    def __call__(self, order: int) -> list[DiagramTerm]:
+        amputated = any(part.probe.keep == "amputated" for part in self.parts)
+        vertices, terms = self.language.vertices(coordinates=amputated), []
+        for (probe, _, source), observable in zip(self.parts, self._observables):
+            names = value_names(junction.coupling for junction in (observable, *vertices))
+            for counts in vertex_counts(len(vertices), order):
+                weight = sp.Rational((-1) ** order, prod(map(factorial, counts)))
+                kinds = tuple(map(Kind, vertices, counts))
+                family = Family(observable, kinds, weight, Flags(), names, partial(source.values, counts))
+                terms += [self._term(probe, family, graph, n) for n, graph in enumerate(source.table(counts))]
+        return terms

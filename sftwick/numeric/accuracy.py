@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from numbers import Real
 from typing import Any, NamedTuple
 
-import mpmath
+from ..precision import mp
 
 _SAFETY = 2
 _SLOWEST_RATIO = 0.95
@@ -21,7 +21,7 @@ class Estimate(NamedTuple):
 
 
 def check_tolerance(rtol: float) -> None:
-    if not isinstance(rtol, Real | mpmath.mpf) or not 0 < rtol < 1:
+    if not isinstance(rtol, Real) or not 0 < rtol < 1:
         raise ValueError(f"rtol must be a number between 0 and 1; got {rtol!r}")
 
 
@@ -31,7 +31,7 @@ def refine(levels: Iterable[Estimate], rtol: float, scale: Any = 0) -> Estimate:
     The error is the last change; but no less than the change that the two before it predict, in case two
     levels agree by chance; and summed as a geometric series where convergence is slow.
     """
-    value, error, changes = None, mpmath.inf, []
+    value, error, changes = None, mp.inf, []
     for level, floor in levels:
         if value is None:
             value, changes = level, [abs(level)]
@@ -53,12 +53,10 @@ def refine(levels: Iterable[Estimate], rtol: float, scale: Any = 0) -> Estimate:
 def warn_unless_within(estimate: Estimate, rtol: Any, what: str, mend: str = "") -> None:
     value, error = estimate
     if not error <= rtol * abs(value):
-        relative = (
-            f"a relative error of {mpmath.nstr(mpmath.mpf(error / abs(value)), 2)}" if value else "no relative accuracy"
-        )
+        relative = f"a relative error of {mp.nstr(mp.mpf(error / abs(value)), 2)}" if value else "no relative accuracy"
         warnings.warn(
-            f"{what} did not reach the tolerance {mpmath.nstr(mpmath.mpf(rtol), 2)}: it is "
-            f"{mpmath.nstr(mpmath.mpmathify(value), 12)} +- {mpmath.nstr(mpmath.mpf(error), 2)}, {relative}{mend}",
+            f"{what} did not reach the tolerance {mp.nstr(mp.mpf(rtol), 2)}: it is "
+            f"{mp.nstr(mp.convert(value), 12)} +- {mp.nstr(mp.mpf(error), 2)}, {relative}{mend}",
             AccuracyWarning,
             stacklevel=3,
         )

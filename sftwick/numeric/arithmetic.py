@@ -6,16 +6,19 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-import mpmath
 import numpy as np
 import sympy as sp
 from mpmath.libmp import from_man_exp, to_fixed
 from scipy.special import roots_legendre
 from sympy.external.gmpy import GROUND_TYPES
 
+from ..precision import GLOBAL_STATE, mp, to_mp
+from .codegen import compiled
+
 Array = Any
 
 DOUBLE_DIGITS = 15
+_GUARD_DIGITS = 6
 _MAX_SPREAD_BITS = 600
 
 
@@ -49,7 +52,8 @@ class Doubles:
     def array(self, values: Any) -> Array:
         array = np.asarray(values)
         if array.dtype == object:
-            array = array.astype(complex)
+            with GLOBAL_STATE:
+                array = array.astype(complex)
             return array if array.imag.any() else array.real
         return array if array.dtype.kind == "c" else array.astype(float, copy=False)
 
@@ -71,11 +75,11 @@ class Doubles:
 
     def function(self, arguments: Sequence[sp.Symbol], exprs: Sequence[sp.Expr]) -> Callable[..., list[Array]]:
         """The expressions as one function of arrays. A constant may come back as a scalar."""
-        compiled = sp.lambdify(arguments, _checked(exprs), ["scipy", "numpy"], cse=True, docstring_limit=0)
+        function = compiled(arguments, _checked(exprs), precise=False, cse=True)
 
         def evaluate(*values: Array) -> list[Array]:
             with np.errstate(all="ignore"):
-                return [self.array(result) for result in compiled(*values)]
+                return [self.array(result) for result in function(*values)]
 
         return evaluate
 
@@ -86,15 +90,20 @@ class Digits(Doubles):
 
     cost = 300
 
+    @classmethod
+    def reaching(cls, rtol: Any) -> "Digits":
+        """Enough digits for a result to that tolerance."""
+        return cls(max(DOUBLE_DIGITS + 1, int(-mp.log10(rtol)) + _GUARD_DIGITS))
+
     @property
     def eps(self) -> Any:
-        return mpmath.mpf(10) ** -self.digits
+        return mp.mpf(10) ** -self.digits
 
     def precision(self) -> AbstractContextManager:
-        return mpmath.workdps(self.digits)
+        return mp.workdps(self.digits)
 
     def array(self, values: Any) -> Array:
-        return _elementwise(to_mpmath, np.asarray(values, dtype=object))
+        return _elementwise(_precise_number, np.asarray(values, dtype=object))
 
     def gauss(self, count: int) -> tuple[Array, Array]:
         return _precise_gauss(count, self.digits)
@@ -102,29 +111,29 @@ class Digits(Doubles):
     def matmul(self, left: Array, right: Array) -> Array:
         # Integers multiply some twenty times faster than mpmath's floats.
         (a, a_imag, a_shift), (b, b_imag, b_shift) = _fixed_point(left), _fixed_point(right)
-        prec, exponent = mpmath.mp.prec, -a_shift - b_shift
+        prec, exponent = mp.prec, -a_shift - b_shift
 
         def rounded(integers: Array) -> Array:
-            return _elementwise(lambda n: mpmath.mp.make_mpf(from_man_exp(int(n), exponent, prec, "n")), integers)
+            return _elementwise(lambda n: mp.make_mpf(from_man_exp(int(n), exponent, prec, "n")), integers)
 
         if a_imag is None and b_imag is None:
             return rounded(_integer_matmul(a, b))
         a_imag, b_imag = a * 0 if a_imag is None else a_imag, b * 0 if b_imag is None else b_imag
         real = _integer_matmul(a, b) - _integer_matmul(a_imag, b_imag)
-        return rounded(real) + rounded(_integer_matmul(a, b_imag) + _integer_matmul(a_imag, b)) * mpmath.j
+        return rounded(real) + rounded(_integer_matmul(a, b_imag) + _integer_matmul(a_imag, b)) * mp.j
 
     def expm1(self, values: Array) -> Array:
-        return _elementwise(mpmath.expm1, values)
+        return _elementwise(mp.expm1, values)
 
     def log1p(self, values: Array) -> Array:
-        return _elementwise(mpmath.log1p, values)
+        return _elementwise(mp.log1p, values)
 
     def function(self, arguments: Sequence[sp.Symbol], exprs: Sequence[sp.Expr]) -> Callable[..., list[Array]]:
-        compiled = sp.lambdify(arguments, _checked(exprs), "mpmath", cse=True, docstring_limit=0)
+        function = compiled(arguments, _checked(exprs), precise=True, cse=True)
 
         def evaluate(*values: Array) -> list[Array]:
             arrays = np.broadcast_arrays(*(np.asarray(value, dtype=object) for value in values))
-            rows = [compiled(*point) for point in zip(*(array.flat for array in arrays))]
+            rows = [function(*point) for point in zip(*(array.flat for array in arrays))]
             return [self.array(column).reshape(arrays[0].shape) for column in zip(*rows)]
 
         return evaluate
@@ -145,19 +154,17 @@ def _elementwise(function: Callable[[Any], Any], values: Array) -> Array:
         return np.asarray(np.frompyfunc(function, 1, 1)(values), dtype=object)
 
 
-def to_mpmath(value: Any) -> Any:
-    if isinstance(value, sp.Basic):
-        value = float(value) if value in (sp.oo, -sp.oo, sp.nan) else value.evalf(mpmath.mp.dps + 5)
-    return mpmath.mpmathify(value.item() if isinstance(value, np.ndarray) else value)
+def _precise_number(value: Any) -> Any:
+    return to_mp(value.item() if isinstance(value, np.ndarray) else value)
 
 
 def _fixed_point(values: Array) -> tuple[Array, Array | None, int]:
     """Integers for the real and any imaginary parts, and the power of two that they are scaled by."""
-    numbers = [x if hasattr(x, "_mpf_") or hasattr(x, "_mpc_") else mpmath.mpmathify(x) for x in values.flat]
+    numbers = [x if hasattr(x, "_mpf_") or hasattr(x, "_mpc_") else mp.convert(x) for x in values.flat]
     parts = [[x._mpf_ for x in numbers]] if all(hasattr(x, "_mpf_") for x in numbers) else None
     parts = parts or [[x.real._mpf_ for x in numbers], [x.imag._mpf_ for x in numbers]]
     sizes = [exponent + bits for part in parts for _, mantissa, exponent, bits in part if mantissa] or [0]
-    shift = mpmath.mp.prec - max(min(sizes), max(sizes) - _MAX_SPREAD_BITS)
+    shift = mp.prec - max(min(sizes), max(sizes) - _MAX_SPREAD_BITS)
     real, *imag = (np.array([to_fixed(x, shift) for x in part], dtype=object).reshape(values.shape) for part in parts)
     return real, imag[0] if imag else None, shift
 
@@ -179,7 +186,7 @@ def _double_gauss(count: int) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=64)
 def _precise_gauss(count: int, digits: int) -> tuple[Array, Array]:
-    with mpmath.workdps(digits + 10):
+    with mp.workdps(digits + 10):
         x = Digits(digits).array(_double_gauss(count)[0])
         # Newton's method doubles the digits at each step.
         for _ in range((digits // 12).bit_length() + 2):

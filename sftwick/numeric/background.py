@@ -14,7 +14,8 @@ from .accuracy import Estimate
 from .arithmetic import Arithmetic, Array, Doubles, magnitude
 from .evolution import Trajectory
 from .from_theory import break_times
-from .nodes import Numerical, Recipe, exact, parameter
+from .nodes import Numerical, exact
+from .recipe import Recipe, parameter
 
 
 @lru_cache(maxsize=16)
@@ -66,7 +67,7 @@ class Background(Numerical):
         return cls._along(recipe.tree, [exact(x) for x in arrays[1:]], Doubles().array(arrays[0]), Doubles())
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        recipe, moment, *values = self.args
+        recipe, (moment, *values) = self.recipe, self.values
         if any(recipe.orders) or sp.Tuple(*values).has(symbol):
             return super()._eval_derivative(symbol)
         problem, component = recipe.tree
@@ -77,7 +78,7 @@ class Background(Numerical):
         return self.opened[0][0][component].xreplace({time(0): moment, **state}) * moment.diff(symbol)
 
     def _label(self) -> str:
-        return f"component {self.args[0].tree[1]}"
+        return f"component {self.recipe.tree[1]}"
 
     def _formula(self, printer: Any) -> str:
-        return Notation.of(printer).symbol(r"\bar{\phi}", self.args[0].tree[1:], self.args[1:])
+        return Notation.of(printer).symbol(r"\bar{\phi}", self.recipe.tree[1:], self.values)

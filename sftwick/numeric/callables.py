@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..precision import GLOBAL_STATE, for_user, lend_precision
 from .arithmetic import Arithmetic, Array, Digits, magnitude
 
 _FEW_POINTS = 32
@@ -13,6 +14,12 @@ _FEW_POINTS = 32
 
 class OnlyDoubles(Exception):
     """The function with this name does not take mpmath numbers, or does not keep their precision."""
+
+
+def _in_global_context(argument: Any) -> Any:
+    if isinstance(argument, np.ndarray):
+        return np.array([for_user(number) for number in argument], dtype=object)
+    return for_user(argument)
 
 
 class UserFunction:
@@ -44,13 +51,19 @@ class UserFunction:
             raise ValueError(f"{self._name} must be {wanted}, but has shape {array.shape[1:]}")
         return array.reshape(count, *self._shape)
 
+    def _call(self, point: list[Any]) -> Any:
+        if not self._precise:
+            return self._function(*point)
+        with lend_precision():
+            return self._function(*map(_in_global_context, point))
+
     def _one_by_one(self, arguments: list[Any], timed: list[int], rows: Any) -> Array:
         values, point = [], list(arguments)
         for times in zip(*(arguments[i][rows].tolist() for i in timed)):
             for i, time in zip(timed, times):
                 point[i] = time
             try:
-                values.append(self._function(*point))
+                values.append(self._call(point))
             except (TypeError, AttributeError) as error:
                 if self._precise:
                     raise OnlyDoubles(self._name) from error
@@ -62,7 +75,7 @@ class UserFunction:
         rows = np.linspace(0, count - 1, 7).astype(int)
         expected = self._one_by_one(arguments, timed, rows)
         try:
-            with warnings.catch_warnings():
+            with GLOBAL_STATE, warnings.catch_warnings():
                 warnings.simplefilter("error", DeprecationWarning)
                 result = self._arithmetic.array(self._function(*arguments))
         except Exception:

@@ -1,43 +1,95 @@
 """The node that stands for diagrams without a closed form."""
 
+import sys
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-import mpmath
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
+from ..algebra.amputation import to_integrate
 from ..algebra.notation import Notation
-from ..algebra.theory import Probe, Theory, expressions, fixed_times, kick_times, map_expressions, probe_diagrams, time
+from ..algebra.theory import (
+    TIMES,
+    Probe,
+    Theory,
+    expressions,
+    fixed_times,
+    is_time_invariant,
+    kick_times,
+    map_expressions,
+    mean_component,
+    probe_diagrams,
+    time,
+    with_means_restored,
+)
 from ..exact.domains import NoClosedForm
 from ..exact.integrator import Integrator
+from ..exact.propagators import driving_waves
+from ..precision import mp
 from ..topology.graph import Diagram
 from .accuracy import Estimate, refine
 from .arithmetic import Arithmetic, Digits
 from .from_theory import break_times, kernels, networks
-from .nodes import Numerical, parameter
+from .nodes import Numerical
 from .quadrature import GAUSS_DIMENSIONS, Options, integrate
+from .recipe import parameter
 from .records import decode, encode
 
-_TIMES = [time(i) for i in range(64)]
 _DOUBLINGS = 6
 
 
 @lru_cache(maxsize=64)
-def _diagrams(theory: Theory, probe: Probe, counts: tuple[int, ...], only: int | None, limit: int) -> list[Diagram]:
-    table = probe_diagrams(theory, probe, counts, limit)
+def _diagrams(theory: Theory, probe: Probe, counts: tuple[int, ...], only: int | None) -> list[Diagram]:
+    # The size of the table was checked when the node was made.
+    table = probe_diagrams(theory, probe, counts, sys.maxsize)
     return table if only is None else [table[only]]
 
 
 @lru_cache(maxsize=64)
 def _rounded(theory: Theory, probe: Probe, times: tuple, choice: tuple, digits: int) -> tuple[Integrator, dict]:
     """The exponential polynomial, with coefficients to that many digits."""
-    integrator, (counts, only, _) = Integrator(theory, [probe], times, rounded=True), choice
+    counts, only = choice
     if only is None and probe.keep == "all":
+        integrator = Integrator(theory, [probe], times, rounded=True)
         return integrator, integrator.term(probe, counts)
-    return integrator, integrator.ring.sum(integrator.diagram(probe, d) for d in _diagrams(theory, probe, *choice))
+    groups = to_integrate(theory, probe, _diagrams(theory, probe, *choice))
+    integrator = Integrator(theory, list(groups), times, rounded=True)
+    return integrator, integrator.ring.sum(integrator.diagram(own, d) for own in groups for d in groups[own])
+
+
+def _from_first_time(theory: Theory, probe: Probe) -> Probe:
+    """In a state that does not change, only differences of times matter, and the first may be taken as zero."""
+    times = sorted(fixed_times(probe, -sp.oo) - {sp.oo}, key=lambda t: (sp.count_ops(t), sp.default_sort_key(t)))
+    if theory.free.start is not -sp.oo or not times or not all(map(is_time_invariant, expressions(theory))):
+        return probe
+    origin, own_times = times[0], [time(i) for i in range(len(probe.clocks))]
+
+    def moved(limit: sp.Expr | None) -> sp.Expr | None:
+        return limit if limit is None or limit in own_times or limit.is_infinite else sp.expand(limit - origin)
+
+    def weight(coefficient: sp.Expr) -> sp.Expr:
+        means = {f: f for f in coefficient.atoms(AppliedUndef) if mean_component(f) is not None}
+        shifted = coefficient.xreplace(means | {instant: instant + origin for instant in own_times})
+        return (
+            shifted if shifted == coefficient else sp.powsimp(shifted.replace(sp.exp, lambda x: sp.exp(sp.expand(x))))
+        )
+
+    clocks = tuple(replace(clock, upper=moved(clock.upper), lower=moved(clock.lower)) for clock in probe.clocks)
+    terms = tuple(replace(term, coefficient=weight(term.coefficient)) for term in probe.terms)
+    return replace(probe, clocks=clocks, terms=terms)
+
+
+def _is_exponential(theory: Theory) -> bool:
+    """Whether the exact integrator could run on the linear problem, with rounded eigenvalues."""
+    try:
+        list(driving_waves(theory.free))
+    except NoClosedForm:
+        return False
+    return not theory.free.linear.has(time(0))
 
 
 def _by_exponentials(theory: Theory, probe: Probe, values: dict, choice: tuple, arithmetic: Arithmetic) -> Estimate:
@@ -46,12 +98,12 @@ def _by_exponentials(theory: Theory, probe: Probe, values: dict, choice: tuple, 
     times = tuple(sorted(fixed_times(probe, theory.free.start), key=lambda t: (t.xreplace(values), t in kicks, str(t))))
 
     def at(digits: int) -> Estimate:
-        with mpmath.workdps(digits):
+        with mp.workdps(digits):
             integrator, poly = _rounded(theory, probe, times, choice, digits)
             value = integrator.number(poly, [Digits(digits).number(t.xreplace(values)) for t in times])
         return Estimate(value, abs(value) * arithmetic.eps)
 
-    with mpmath.workdps(2 * arithmetic.digits):
+    with mp.workdps(2 * arithmetic.digits):
         value, error = refine(
             (at((arithmetic.digits + 15) * 3**n // 2**n) for n in range(_DOUBLINGS)), 1e4 * arithmetic.eps
         )
@@ -68,20 +120,20 @@ class DiagramIntegral(Numerical):
     rtol = 1e-8
 
     @classmethod
-    def sum_of(
-        cls, theory: Theory, probe: Probe, counts: Sequence[int], only: int | None, limit: int, quadrature: bool
-    ) -> sp.Expr:
+    def sum_of(cls, theory: Theory, probe: Probe, counts: Sequence[int], only: int | None, quadrature: bool) -> sp.Expr:
         """The diagrams with ``counts[k]`` vertices of interaction k, or ``only`` one of their table."""
         used = [(replace(vertex, strength=sp.S.One), n) for vertex, n in zip(theory.interactions, counts) if n]
-        tree = encode(
-            (
-                Theory(theory.free, tuple(v for v, _ in used)),
-                probe,
-                (tuple(n for _, n in used), only, limit),
-                quadrature,
-            )
-        )
-        return sp.Mul(*(vertex.strength**n for vertex, n in zip(theory.interactions, counts)), cls.of(tree, _TIMES))
+        bare, choice = Theory(theory.free, tuple(vertex for vertex, _ in used)), (tuple(n for _, n in used), only)
+        # Where there is no other way, asking for quadrature must not make it another node.
+        tree = encode((bare, _from_first_time(bare, probe), choice, quadrature and _is_exponential(bare)))
+        strengths = (vertex.strength**n for vertex, n in zip(theory.interactions, counts))
+        return sp.Mul(*strengths, cls.of(tree, TIMES))
+
+    @classmethod
+    def _from_srepr(cls, tree: sp.Basic) -> sp.Basic:
+        # Version 0.1 kept max_diagrams after the counts and the number of the diagram.
+        kind, theory, probe, choice, quadrature = tree
+        return with_means_restored(sp.Tuple(kind, theory, probe, choice[:3], quadrature))
 
     @classmethod
     def compute(cls, tree: Any, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Any, n_jobs: int) -> Estimate:
@@ -102,12 +154,12 @@ class DiagramIntegral(Numerical):
         return integrate(found, kernels(theory.free, breaks, arithmetic), Options(rtol, qmc, n_jobs=n_jobs))
 
     def _label(self) -> str:
-        return f"order {sum(_decoded(self.args[0].tree)[2][0])}, {_fingerprint(self.args[0].tree)}"
+        return f"order {sum(_decoded(self.recipe.tree)[2][0])}, {_fingerprint(self.recipe.tree)}"
 
     def _formula(self, printer: Any) -> str:
-        tree = self.args[0].tree
+        tree = self.recipe.tree
         head = rf"\mathcal{{I}}^{{({sum(_decoded(tree)[2][0])})}}_{{\mathrm{{{_fingerprint(tree)}}}}}"
-        return Notation.of(printer).symbol(head, (), self.args[1:])
+        return Notation.of(printer).symbol(head, (), self.values)
 
 
 _decoded = lru_cache(maxsize=64)(decode)

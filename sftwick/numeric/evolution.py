@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..precision import GLOBAL_STATE
 from .arithmetic import Arithmetic, Array, magnitude
 from .features import features
 from .panels import Basis, Curve, Panels, basis
@@ -104,6 +105,12 @@ class Trajectory:
                     raise ValueError(f"the noise-free solution blows up, or is too stiff, at t = {reached:.6g}")
 
     def __call__(self, times: Array) -> Array:
+        # Threads share one trajectory, and only one may grow it.
+        with GLOBAL_STATE:
+            curve = self._covering(times)
+        return curve(times)
+
+    def _covering(self, times: Array) -> Curve:
         start, end, arithmetic = self._edges[0], times.max(), self._rule.arithmetic
         least = 8 * arithmetic.eps * max(abs(start), abs(end))
         if times.min() < start - least:
@@ -113,4 +120,4 @@ class Trajectory:
             self._extend(max(end + (end - start) / 256, start + 1e-6 * max(1, abs(start))))
         if self._curve is None:
             self._curve = Curve(Panels(np.array(self._edges), self._rule.size, arithmetic), np.array(self._pieces))
-        return self._curve(times)
+        return self._curve

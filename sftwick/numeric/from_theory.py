@@ -11,6 +11,7 @@ import sympy as sp
 from scipy.sparse.csgraph import shortest_path
 from sympy.core.function import AppliedUndef
 
+from ..algebra.amputation import to_integrate
 from ..algebra.theory import Clock, Interaction, LinearProblem, Probe, Theory, mean_component, time
 from ..topology.classify import point_lines
 from ..topology.graph import Diagram
@@ -162,6 +163,12 @@ def all_vanish(theory: Theory, probe: Probe, diagrams: Sequence[Diagram]) -> boo
 
 def networks(theory: Theory, probe: Probe, diagrams: Sequence[Diagram], arithmetic: Arithmetic) -> list[Network]:
     """The diagrams without the strengths of their vertices."""
+    bare = Theory(theory.free, tuple(replace(vertex, strength=sp.S.One) for vertex in theory.interactions))
+    groups = to_integrate(bare, probe, diagrams).items()
+    return [network for own, listed in groups for network in _networks(bare, own, listed, arithmetic)]
+
+
+def _networks(theory: Theory, probe: Probe, diagrams: Sequence[Diagram], arithmetic: Arithmetic) -> list[Network]:
     size, integrated = theory.free.linear.rows, [time(i) for i in range(len(probe.clocks))]
 
     def limit(moment: sp.Expr) -> Array | Node:

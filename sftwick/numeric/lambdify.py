@@ -1,6 +1,7 @@
 """``lambdify`` that is safe from cancellation, overflow and long sums."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -36,14 +37,14 @@ class _Function:
 
     def __init__(self, arguments: Sequence[sp.Symbol], expr: sp.Expr, rtol: float | None, n_jobs: int) -> None:
         self._nodes = sorted(set(_outermost_nodes(expr)), key=sp.default_sort_key)
-        self._inputs = [[_Function(arguments, value, rtol, n_jobs) for value in node.args[1:]] for node in self._nodes]
+        self._inputs = [[_Function(arguments, value, rtol, n_jobs) for value in node.values] for node in self._nodes]
         stand_ins = [sp.Dummy() for _ in self._nodes]
         self._evaluator = Evaluator([*arguments, *stand_ins], expr.xreplace(dict(zip(self._nodes, stand_ins))))
         self._rtol, self._n_jobs = rtol or max((node.rtol for node in self._nodes), default=_ROUNDING_RTOL), n_jobs
 
     def _estimate(self, arrays: Sequence[Array], rtol: float) -> Estimate:
         parts = [
-            node.estimates(node.args[0], [argument(arrays) for argument in inputs], rtol, self._n_jobs)
+            node.estimates(node.recipe.as_of_now(), [argument(arrays) for argument in inputs], rtol, self._n_jobs)
             for node, inputs in zip(self._nodes, self._inputs)
         ]
         values, rounding = [part.value for part in parts], min(_ROUNDING_RTOL, self._rtol)
@@ -66,6 +67,25 @@ class _Function:
         worst = np.argmax(error - self._rtol * abs(value))
         warn_unless_within(Estimate(value.flat[worst], error.flat[worst]), self._rtol, "the integral")
         return value
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Lambdified:
+    """An array of expressions as one function. Unlike a closure, it pickles."""
+
+    arguments: tuple[sp.Basic, ...]
+    entries: Sequence[_Function]
+    shape: tuple[int, ...]
+
+    # Callers such as scipy's curve_fit and matplotlib expect a function to have a name.
+    __name__ = "lambdified"
+
+    def __call__(self, *values: Any) -> Any:
+        if len(values) != len(self.arguments):
+            raise TypeError(f"expected values for {self.arguments}; got {len(values)}")
+        arrays = [Doubles().array(value) for value in values]
+        results = np.array([entry(arrays) for entry in self.entries])
+        return results.reshape(self.shape + results.shape[1:])[()]
 
 
 def lambdify(args: Any, expr: Any, *, rtol: float | None = None, n_jobs: int = 1) -> Callable[..., Any]:
@@ -97,12 +117,4 @@ def lambdify(args: Any, expr: Any, *, rtol: float | None = None, n_jobs: int = 1
             twin = " (a symbol of that name with other assumptions is)" if set(missing) & set(map(str, given)) else ""
             raise ValueError(f"the expression depends on {', '.join(missing)}, which is not among the arguments{twin}")
         functions.append(_Function(symbols, one, rtol, n_jobs))
-
-    def function(*values: Any) -> Any:
-        if len(values) != len(symbols):
-            raise TypeError(f"expected values for {tuple(given)}; got {len(values)}")
-        arrays = [Doubles().array(value) for value in values]
-        results = np.array([one(arrays) for one in functions])
-        return results.reshape(listed.shape + results.shape[1:])[()]
-
-    return function
+    return _Lambdified(tuple(given), functions, listed.shape)

@@ -6,7 +6,6 @@ from itertools import count, product
 from math import inf, log
 from typing import Any
 
-import mpmath
 import numpy as np
 import sympy as sp
 
@@ -14,13 +13,15 @@ from ..algebra.notation import Notation
 from ..algebra.theory import map_expressions
 from ..exact.quotients import sample_points
 from ..jobs import progress
+from ..precision import mp
 from .accuracy import Estimate, refine
 from .arithmetic import Arithmetic, Array, Digits, magnitude
 from .fallback import evaluate, settled
 from .loops import Loops, Wave, loop_momentum
 from .momentum_rule import Geometry, MomentumRule
-from .nodes import Numerical, parameter
+from .nodes import Numerical
 from .power_counting import check_convergence, check_modes
+from .recipe import parameter
 from .records import decode, encode
 from .rounding import Evaluator, OnArrays
 
@@ -38,11 +39,11 @@ def _scales(loops: Loops) -> tuple[float, float]:
     # SymPy would spend minutes on simplifying the modulus of a complex amplitude.
     sizes = [sp.Abs(wave.amplitude, evaluate=False) for wave in loops.waves]
     evaluator = Evaluator(loops.variables, sp.Add(*sizes))
-    ray = [mpmath.mpf(0.6 + 0.37 * (i * 0.618 % 1)) for i in range(len(loops.variables))]
+    ray = [mp.mpf(0.6 + 0.37 * (i * 0.618 % 1)) for i in range(len(loops.variables))]
     lengths = 2.0 ** np.arange(-40, 41)
     lengths = lengths[lengths <= max(float(loops.cutoff), lengths[2])]
     logs = np.array(
-        [float(mpmath.log(settled(evaluator, [x * n for x in ray], 1e-3) + mpmath.mpf(10) ** -320)) for n in lengths]
+        [float(mp.log(settled(evaluator, [x * n for x in ray], 1e-3) + mp.mpf(10) ** -320)) for n in lengths]
     )
     slopes = np.diff(np.nan_to_num(logs)) / log(2)
     bends = np.flatnonzero(np.abs(slopes - slopes[0]) > 0.7)
@@ -139,7 +140,7 @@ class _Quadrature:
     def _level(self, nodes: int, level: int) -> Estimate:
         loops, arithmetic = self._loops, self._arithmetic
         # The window errs by exp(-sharpness**2) on either side, and sharpens with each level so that this shows.
-        sharpness = sp.Rational(round(10 * (float(-mpmath.log(self._rtol)) + 2 + 2 * level) ** 0.5), 10)
+        sharpness = sp.Rational(round(10 * (float(-mp.log(self._rtol)) + 2 + 2 * level) ** 0.5), 10)
         widths = [2 * sharpness / min(distances, default=1) for distances in self._distances]
         geometry = Geometry(
             loops.lines,
@@ -232,7 +233,7 @@ class LoopIntegral(Numerical):
 
     def _eval_rewrite_as_Integral(self, *args: Any, **hints: Any) -> sp.Expr:
         loops = self._loops
-        if any(self.args[0].orders):
+        if any(self.recipe.orders):
             return self
         inside = []
         for line in loops.lines if loops.cutoff is not sp.oo else ():
@@ -246,7 +247,7 @@ class LoopIntegral(Numerical):
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         loops = self._loops
-        if any(self.args[0].orders) or sp.Tuple(loops.cutoff, *loops.k).has(symbol):
+        if any(self.recipe.orders) or sp.Tuple(loops.cutoff, *loops.k).has(symbol):
             return super()._eval_derivative(symbol)
         waves = []
         for wave in loops.waves:
@@ -272,7 +273,7 @@ class LoopIntegral(Numerical):
 
     def _sympystr(self, printer: Any) -> str:
         loops = self._loops
-        if any(self.args[0].orders):
+        if any(self.recipe.orders):
             return super()._sympystr(printer)
         cutoff = "" if loops.cutoff is sp.oo else f", cutoff={printer._print(loops.cutoff)}"
         return f"LoopIntegral({', '.join(map(printer._print, [loops.integrand, *loops.variables]))}{cutoff})"

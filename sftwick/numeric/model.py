@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..algebra.names import as_count
 from .accuracy import Estimate, warn_unless_within
 from .arithmetic import Arithmetic, Array, Doubles, magnitude
@@ -55,7 +56,7 @@ class PropagatorModel:
     C: Any = None
 
     def __post_init__(self) -> None:
-        as_count(self.n_components, "n_components", 1)
+        limits.COMPONENTS.check(as_count(self.n_components, "n_components", 1))
         if not isinstance(self.t_min, Real) or isnan(self.t_min) or self.t_min == inf:
             raise ValueError(f"t_min must be a number or -inf; got {self.t_min!r}")
         if (self.R_time is None) == (self.A is None):
@@ -93,6 +94,10 @@ class PropagatorCache:
             raise TypeError(f"expected a PropagatorModel; got {model!r}")
         self.model = model
         self._built: dict[Arithmetic, Kernels] = {}
+
+    def __getstate__(self) -> dict:
+        """The tables are built again where they are needed."""
+        return {"model": self.model, "_built": {}}
 
     def _kernels(self, arithmetic: Arithmetic) -> Kernels:
         if arithmetic not in self._built:

@@ -6,10 +6,10 @@ from functools import lru_cache
 from itertools import combinations
 from typing import Any
 
-import mpmath
 import numpy as np
 import sympy as sp
 
+from ..precision import mp
 from .arithmetic import Digits, Doubles
 from .fallback import settled
 from .loops import Form, Loops
@@ -39,14 +39,14 @@ def _flats(lines: tuple[Form, ...]) -> list[tuple[sp.Matrix, list[sp.Matrix]]]:
 
 
 def _slope(function: Callable[[Any], Any], sign: int) -> float:
-    near, far = (abs(function(mpmath.mpf(10) ** (sign * decades))) for decades in _DECADES)
-    return float(mpmath.log10(far / near)) / (sign * (_DECADES[1] - _DECADES[0])) if near and far else -sign * np.inf
+    near, far = (abs(function(mp.mpf(10) ** (sign * decades))) for decades in _DECADES)
+    return float(mp.log10(far / near)) / (sign * (_DECADES[1] - _DECADES[0])) if near and far else -sign * np.inf
 
 
 def divergences(loops: Loops, *, exponential: bool) -> Iterator[str]:
     """How an integral with numbers for its parameters diverges. Exponential growth counts only if asked."""
     dimension, generator = len(loops.k), random.Random(1)
-    with mpmath.workdps(100):
+    with mp.workdps(100):
         number = Digits(100).array
 
         def generic(rows: int) -> Any:
@@ -56,7 +56,7 @@ def divergences(loops: Loops, *, exponential: bool) -> Iterator[str]:
 
         def size(expr: sp.Expr) -> Callable[[Any], Any]:
             evaluator = Evaluator(loops.variables, expr)
-            return lambda point: settled(evaluator, list(point.flat), 1e-3, 100, mpmath.mpf(10) ** -2000)
+            return lambda point: settled(evaluator, list(point.flat), 1e-3, 100, mp.mpf(10) ** -2000)
 
         whole = size(loops.integrand)
         for zero, directions in _flats(loops.lines):

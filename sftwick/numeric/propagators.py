@@ -42,24 +42,25 @@ class Kernels:
     initial_covariance: Array | None = None
     breaks: Sequence[Array] = ()
     """Times at which some function is not smooth."""
-    latest: "Tables" = field(init=False, repr=False)
     _tables: dict[tuple, "Tables"] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict:
         """A worker gets the tables that it needs with its job, and not all that are kept."""
-        return {**self.__dict__, "_tables": {}, "latest": None}
+        return {**self.__dict__, "_tables": {}}
 
     def tables(self, cuts: tuple[Array, ...], panels: int, degree: int) -> "Tables":
         """From the first cut to the last, with an edge at each. Another span gets other tables, so nothing is
         ever extrapolated; those of the latest span are kept."""
         key = (cuts, panels, degree)
-        if key not in self._tables:
-            self._tables = {old: kept for old, kept in list(self._tables.items())[-2:] if old[0] == cuts}
+        # Another thread may replace what is kept at any time, so it is read once.
+        known = self._tables
+        if key not in known:
+            known = {old: kept for old, kept in list(known.items())[-2:] if old[0] == cuts}
             counts = [ceil(panels * (b - a) / (cuts[-1] - cuts[0])) for a, b in pairwise(cuts)]
             edges = [a + (b - a) * i / n for (a, b), n in zip(pairwise(cuts), counts) for i in range(n)]
-            self._tables[key] = Tables(self, Panels(self.arithmetic.array([*edges, cuts[-1]]), degree, self.arithmetic))
-        self.latest = self._tables[key]
-        return self.latest
+            known[key] = Tables(self, Panels(self.arithmetic.array([*edges, cuts[-1]]), degree, self.arithmetic))
+            self._tables = known
+        return known[key]
 
     def profiles(self, sites: Sequence[Site]) -> list[OneTime]:
         """What is given, as functions of one time."""

@@ -203,6 +203,15 @@ def _horizon(kernels: Kernels, first: Array, rtol: float) -> float:
     raise ValueError("there is no stationary state within reach: the response does not decay; give a finite start")
 
 
+def rough_tables(kernels: Kernels, times: Sequence[Array]) -> Tables:
+    """R and C up to the last of the rising times, good enough to show their pattern."""
+    start = kernels.start
+    if start == -inf:
+        start = times[0] - kernels.arithmetic.number(_horizon(kernels, times[0], 1e-3))
+    levels, _ = _Span([], kernels, [start, times[-1]], Options(1e-3)).levels()
+    return next(levels)
+
+
 def integrate(networks: Sequence[Network], kernels: Kernels, options: Options) -> Estimate:
     """The sum, with an error that covers the tables, the rule, rounding, and a start in the far past."""
     arithmetic: Doubles = kernels.arithmetic

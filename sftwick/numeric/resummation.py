@@ -7,15 +7,18 @@ from itertools import accumulate
 from math import gcd
 from typing import Any
 
-import mpmath
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
+from .. import limits
 from ..algebra.monomials import NotPolynomial, monomials
 from ..algebra.names import as_count, as_expression, check_distinct_names
+from ..algebra.sizes import degree
+from ..precision import evalf, mp
 from .accuracy import AccuracyWarning, Estimate, refine
 from .arithmetic import Arithmetic, Digits
-from .nodes import Numerical, Recipe
+from .nodes import Numerical
+from .recipe import Recipe
 
 _X = sp.Dummy("x")
 _DIGITS = 60
@@ -28,6 +31,7 @@ def _series(expr: Any, symbol: sp.Symbol) -> tuple[list[sp.Expr], int, int]:
         raise TypeError(f"the variable of the series must be a Symbol; got {symbol!r}")
     series = as_expression(expr, "the series")
     check_distinct_names([series, symbol])
+    limits.ORDER.check(degree(series, lambda part: part == symbol), "the series")
     try:
         terms = monomials(series.removeO(), [symbol])
     except NotPolynomial as error:
@@ -59,7 +63,7 @@ def _approximant(coefficients: Sequence[sp.Expr], m: int, n: int) -> tuple[list[
 
 
 def _rational(value: sp.Expr) -> sp.Expr:
-    return value if value.is_Rational else sp.Rational(value if value.is_Float else value.evalf(_DIGITS, maxn=5000))
+    return value if value.is_Rational else sp.Rational(value if value.is_Float else evalf(value, _DIGITS, maxn=5000))
 
 
 def pade(expr: sp.Expr, g: sp.Symbol, m: int, n: int) -> sp.Expr:
@@ -125,7 +129,7 @@ def _partial_fractions(
 
     poles = []
     for factor, order in bottom.sqf_list()[1]:
-        for pole in mpmath.polyroots(numbers(factor), maxsteps=50 * digits, extraprec=10 * digits):
+        for pole in mp.polyroots(numbers(factor), maxsteps=50 * digits, extraprec=10 * digits):
             above, below = _taylor(numbers(rest), pole, order), _taylor(numbers(bottom), pole, 2 * order)[order:]
             series: list[Any] = []
             for k in range(order):
@@ -136,14 +140,14 @@ def _partial_fractions(
 
 def _laplace(coefficients: Sequence[sp.Expr], m: int, w: sp.Expr, digits: int) -> tuple[Any, Any]:
     """The integral of exp(-x) times the transform at w*x, over x > 0, and how ambiguous poles on the path make it."""
-    with mpmath.workdps(digits):
+    with mp.workdps(digits):
         scale, (whole, poles) = Digits(digits).number(w), _partial_fractions(tuple(coefficients), m, digits)
-        value, ambiguity = sum(c * scale**k * mpmath.factorial(k) for k, c in enumerate(whole)), 0
+        value, ambiguity = sum(c * scale**k * mp.factorial(k) for k, c in enumerate(whole)), 0
         for pole, residues in poles:
             x = pole / scale
-            on_path = x.real > 0 and abs(x.imag) < 1000 * mpmath.eps * x.real
-            integral = mpmath.exp(-x) * (-mpmath.ei(x.real) if on_path else mpmath.e1(-x))
-            jump = mpmath.pi * mpmath.exp(-x) * on_path
+            on_path = x.real > 0 and abs(x.imag) < 1000 * mp.eps * x.real
+            integral = mp.exp(-x) * (-mp.ei(x.real) if on_path else mp.e1(-x))
+            jump = mp.pi * mp.exp(-x) * on_path
             for k, residue in enumerate(residues, 1):
                 value, ambiguity = value + residue * integral / scale**k, ambiguity + residue * jump / scale**k
                 # By parts, from the integral of exp(-y)/(y - x)**k to the next.
@@ -168,18 +172,18 @@ class BorelSum(Numerical):
             ambiguities.append(ambiguity)
             return Estimate(value, arithmetic.eps * abs(value))
 
-        with mpmath.workdps(2 * arithmetic.digits):
+        with mp.workdps(2 * arithmetic.digits):
             value, error = refine((level((arithmetic.digits + 10) * 2**n) for n in range(6)), rtol)
         if ambiguities[-1] > rtol * abs(value):
             message = "the Borel transform has a pole on the integration path: this is the principal value"
-            warnings.warn(f"{message}, ambiguous by {mpmath.nstr(ambiguities[-1], 2)}", AccuracyWarning, stacklevel=2)
+            warnings.warn(f"{message}, ambiguous by {mp.nstr(ambiguities[-1], 2)}", AccuracyWarning, stacklevel=2)
         return Estimate(arithmetic.number(value.real if abs(value.imag) <= error else value), arithmetic.number(error))
 
     def _label(self) -> str:
-        return f"{self.args[0].tree}/{len(self.args) - 3 - self.args[0].tree}"
+        return f"{self.recipe.tree}/{len(self.values) - 2 - self.recipe.tree}"
 
     def _formula(self, printer: Any) -> str:
-        w, *coefficients = self.args[1:]
+        w, *coefficients = self.values
         series = printer._print(sp.Add(*(c * w**k for k, c in enumerate(coefficients))))
         return rf"\mathcal{{B}}_{{[{self._label()}]}} \left({series}\right)"
 

@@ -5,16 +5,17 @@ count * eps * size. Sizes add and multiply as the values do, so the bound costs 
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from math import inf
 from operator import is_, mul, or_
 from typing import Any, NamedTuple
 
-import mpmath
 import numpy as np
 import sympy as sp
 
-from .arithmetic import to_mpmath
+from ..algebra.names import bound
+from ..precision import evalf, mp, to_mp
+from .codegen import compiled
 
 _UNDERFLOW = 1e-290
 """Added to the size of what may have underflowed."""
@@ -60,37 +61,35 @@ class OnArrays:
 
 
 class InMpmath:
-    exp = staticmethod(mpmath.exp)
+    exp = staticmethod(mp.exp)
     floor = 0
 
     def __init__(self) -> None:
-        self.eps = mpmath.mp.eps
+        self.eps = mp.eps
 
     @staticmethod
     def where(condition: bool, this: Any, that: Any) -> Any:
         return this if condition else that
 
     def constant(self, number: Any) -> Any:
-        return mpmath.mpf(number.p) / number.q if number.is_Rational else to_mpmath(number)
+        return mp.mpf(number.p) / number.q if number.is_Rational else to_mp(number)
 
     def function(self, arguments: tuple[sp.Symbol, ...], expr: sp.Basic) -> Callable[..., Any]:
         return _compiled(arguments, expr, "mpmath")
 
 
-@cache
+@lru_cache(maxsize=1024)
 def _compiled(arguments: tuple[sp.Symbol, ...], expr: sp.Basic, module: str) -> Callable[..., Any]:
     def by_evalf(*values: Any) -> Any:
-        result = expr.subs(dict(zip(arguments, map(sp.sympify, values)))).doit().evalf(mpmath.mp.dps)
+        result = evalf(expr.subs(dict(zip(arguments, map(sp.sympify, values)))).doit(), mp.dps)
         if not result.is_number or result.has(sp.Integral, sp.Sum):
             raise ValueError(f"cannot evaluate {expr.func.__name__} numerically: {result}")
-        return mpmath.mpmathify(result)
+        return mp.convert(result)
 
     known = isinstance(expr, sp.Function | sp.Min | sp.Max | sp.logic.boolalg.Boolean) or expr.is_polynomial(*arguments)
     if known:
         try:
-            function = sp.lambdify(
-                arguments, expr, ["scipy", "numpy"] if module == "numpy" else module, docstring_limit=0
-            )
+            function = compiled(arguments, expr, precise=module == "mpmath")
             known = all(
                 name in function.__globals__ or name in ("abs", "max", "min", "reduce")
                 for name in function.__code__.co_names
@@ -147,8 +146,7 @@ class Evaluator:
         else:
             inner = sorted(expr.free_symbols, key=self._numbers.__getitem__)
         names = tuple(_argument(i) for i in range(len(inner)))
-        with sp.evaluate(isinstance(expr, sp.Integral | sp.Sum | sp.Subs)):
-            template = expr.xreplace(dict(zip(inner, names)))
+        template = expr.xreplace(dict(zip(inner, names)))
         return (
             "function" if isinstance(expr, sp.Expr) else "condition",
             list(map(self._number, inner)),
@@ -171,7 +169,7 @@ class Evaluator:
                 except (ZeroDivisionError, ValueError) as error:
                     if isinstance(error, ValueError) and "pole" not in str(error):
                         raise
-                    found[n] = Bounded(mpmath.nan, mpmath.inf, 1)
+                    found[n] = Bounded(mp.nan, mp.inf, 1)
                 for i in inputs:
                     if self._last_use[i] == n:
                         found.pop(i, None)
@@ -181,7 +179,7 @@ class Evaluator:
 
 @cache
 def _argument(i: int) -> sp.Dummy:
-    return sp.Dummy(f"a{i}")
+    return bound(f"slot{i}")
 
 
 def _exact_size(value: Any) -> Any:

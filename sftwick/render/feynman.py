@@ -19,7 +19,7 @@ class FeynmanDiagram(nx.MultiGraph):
 
     A node has a ``kind``, "external", "vertex" or "kernel", and its ``point``. An edge has a ``kind``, "C", "R"
     or "kernel"; an R edge has a ``source``, its psi end, and a ``target``. A non-local vertex is a kernel node
-    with an edge to each of its points.
+    with an edge to each of its points. An amputated leg keeps its edge, to an external node whose point is None.
     """
 
     def _nodes(self, kind: str) -> list[int]:
@@ -63,7 +63,9 @@ class FeynmanDiagram(nx.MultiGraph):
             (d["kind"], number[d.get("source", a)], number[d.get("target", b)]) for a, b, d in self.edges(data=True)
         ]
         nodes = [(data["kind"], label(data["kind"], data["point"])) for _, data in self.nodes(data=True)]
-        return layout(tuple(nodes), tuple(sorted(edges)))
+        drawn = layout(tuple(nodes), tuple(sorted(edges)))
+        # What is left of an amputated leg ends in nothing.
+        return drawn._replace(marks=[mark for mark in drawn.marks if mark.label or mark.kind != "external"])
 
     def to_tikz(self, *, scale: float = 1.0, names: dict[str, str] | None = None) -> str:
         """A ``tikzpicture``, which needs the tikz package and none of its libraries. Time runs to the right."""
@@ -73,7 +75,7 @@ class FeynmanDiagram(nx.MultiGraph):
         return picture(lambda: DiagramRenderer().draw(self))
 
 
-def feynman_diagram(diagram: Diagram, points: Sequence[sp.Basic]) -> FeynmanDiagram:
+def feynman_diagram(diagram: Diagram, points: Sequence[sp.Basic | None]) -> FeynmanDiagram:
     graph, skeleton = FeynmanDiagram(), diagram.skeleton
     for node, point in enumerate(points):
         graph.add_node(node, kind="external" if node < skeleton.n_external else "vertex", point=point)

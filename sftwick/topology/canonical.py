@@ -106,18 +106,22 @@ def canonical_places(graph: Graph) -> list[int]:
 
 
 def _for_nauty(graph: Graph) -> tuple[Any, Hashable]:
-    # nauty has no edge labels and drops repeated edges, so each edge becomes a coloured node.
-    size = len(graph.colours)
-    adjacent: dict[int, list[int]] = {node: [] for node in range(size)}
+    """nauty has no edge labels and drops repeated edges, and its directed mode can take factorial time.
+
+    So each edge becomes a path through two coloured nodes, one for its label and one that marks its head.
+    """
+    adjacent: dict[int, list[int]] = {}
     cells: dict[tuple[int, Any], set[int]] = {}
     for node, colour in enumerate(graph.colours):
         cells.setdefault((0, colour), set()).add(node)
-    for node, (a, b, label) in enumerate(graph.edges, size):
-        adjacent[a].append(node)
-        adjacent[node] = [b]
-        cells.setdefault((1, label), set()).add(node)
+    size = len(graph.colours)
+    for a, b, label in graph.edges:
+        adjacent[size], adjacent[size + 1] = [a, size + 1], [b]
+        cells.setdefault((1, label), set()).add(size)
+        size += 2
+    cells[2, 0] = set(range(len(graph.colours) + 1, size, 2))
     keys = sorted(cells)
-    encoded = pynauty.Graph(len(adjacent), True, adjacent, [cells[key] for key in keys])
+    encoded = pynauty.Graph(size, False, adjacent, [cells[key] for key in keys])
     return encoded, tuple((key, len(cells[key])) for key in keys)
 
 

@@ -66,6 +66,15 @@ class Skeleton:
             starts.append(starts[-1] + len(point))
         return tuple(starts)
 
+    def slots_of(self, point: int) -> range:
+        return range(self.first_slot[point], self.first_slot[point + 1])
+
+    def code(self, first: int, second: int) -> int:
+        """The code of a C line between two slots."""
+        free = [slot for slot, _ in self.free_legs]
+        i, j = sorted((free.index(first), free.index(second)))
+        return i * len(free) + j
+
     @cached_property
     def free_legs(self) -> tuple[tuple[int, int], ...]:
         """(slot, legs) for the phi legs that no R line ends on, fewest legs first."""
@@ -96,12 +105,15 @@ class Diagram(NamedTuple):
     def r_lines(self) -> tuple[Line, ...]:
         return self.skeleton.r_lines
 
+    def paired_slots(self) -> list[Line]:
+        free = self.skeleton.free_legs
+        ends = ((free[code // len(free)][0], free[code % len(free)][0]) for code in self.pairing)
+        return [(min(pair), max(pair)) for pair in ends]
+
     @property
     def c_lines(self) -> tuple[Line, ...]:
         """(slot, slot), lower first. Parallel lines are repeated."""
-        free = self.skeleton.free_legs
-        ends = ((free[code // len(free)][0], free[code % len(free)][0]) for code in self.pairing)
-        return tuple(sorted((min(pair), max(pair)) for pair in ends))
+        return tuple(sorted(self.paired_slots()))
 
     @property
     def multiplicity(self) -> int:

@@ -1,0 +1,1 @@
+"""Where the code that ``sympy.lambdify`` generates imports its nodes from. They are put here as they are printed."""
