@@ -4,9 +4,12 @@ Their elements add, multiply and negate through Python's operators, and are fals
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sympy as sp
+from sympy.polys.matrices import DomainMatrix
+from sympy.polys.matrices.exceptions import DMNonInvertibleMatrixError
 
 from ..precision import mp, to_mp
 
@@ -15,6 +18,11 @@ Number = Any
 
 class NoClosedForm(Exception):
     """The problem is sound, but its answer is no exponential polynomial that we can write down."""
+
+
+class Resonance(NoClosedForm):
+    def __init__(self) -> None:
+        super().__init__("some mode of the linear part does not decay")
 
 
 class Domain(ABC):
@@ -34,6 +42,12 @@ class Domain(ABC):
         """The same values, in lowest terms."""
         return numbers
 
+    def solve(
+        self, rows: Sequence[Mapping[int, Number]], right: Sequence[dict[int, Number]]
+    ) -> list[dict[int, Number]]:
+        """The unknowns of a square system, for each right side. Those are keyed by any integers."""
+        raise NotImplementedError
+
     def real_imag(self, number: Number) -> tuple[sp.Expr, sp.Expr]:
         """The two parts, with every symbol taken as real."""
         return self.to_sympy(number).as_real_imag()
@@ -50,6 +64,20 @@ class Rationals(Domain):
 
     def to_sympy(self, number: Number) -> sp.Expr:
         return sp.Rational(int(number.numerator), int(number.denominator))
+
+    def solve(
+        self, rows: Sequence[Mapping[int, Number]], right: Sequence[dict[int, Number]]
+    ) -> list[dict[int, Number]]:
+        keys = sorted({key for row in right for key in row})
+        matrix = DomainMatrix.from_dod(dict(enumerate(map(dict, rows))), (len(rows), len(rows)), sp.QQ)
+        sides = DomainMatrix(
+            [[row.get(key, sp.QQ.zero) for key in keys] for row in right], (len(rows), len(keys)), sp.QQ
+        )
+        try:
+            solution = matrix.to_dense().lu_solve(sides) if keys else sides
+        except DMNonInvertibleMatrixError:
+            raise Resonance from None
+        return [{key: value for key, value in zip(keys, row) if value} for row in solution.to_list()]
 
 
 class Rounded:

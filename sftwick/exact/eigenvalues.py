@@ -24,6 +24,11 @@ def coupling_graph(*matrices: sp.Matrix) -> nx.DiGraph:
     return graph
 
 
+def has_feedback(matrix: sp.Matrix) -> bool:
+    """Whether some components drive each other, so that no order of them makes the matrix triangular."""
+    return nx.number_strongly_connected_components(coupling_graph(matrix)) < matrix.rows
+
+
 def blocks(*matrices: sp.Matrix) -> list[list[int]]:
     """The sets of components that the matrices couple."""
     return sorted(sorted(block) for block in nx.weakly_connected_components(coupling_graph(*matrices)))

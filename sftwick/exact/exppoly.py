@@ -140,17 +140,19 @@ class Ring:
         """Whether exp(-rate*t) may vanish at large t. Symbols get the benefit of the doubt."""
         return not self.domain.real_imag(rate)[0].is_nonpositive
 
+    def check_decays(self, rate: Number, power: int = 0) -> None:
+        if not self.decays(rate):
+            t = sp.Symbol("t")
+            raise NoStationaryState(
+                f"there is no stationary state: a contribution that goes as "
+                f"{t**power * sp.exp(self.domain.to_sympy(rate) * t)} does not vanish in the far past; "
+                "give a finite start"
+            )
+
     def _in_the_past(self, poly: ExpPoly, block: int) -> ExpPoly:
         for _, part, _ in self._parts(poly, block):
             if part not in self._vanishing:
-                if not self.decays(self.rate(part)):
-                    term = sp.Symbol("t") ** self.power(part) * sp.exp(
-                        self.domain.to_sympy(self.rate(part)) * sp.Symbol("t")
-                    )
-                    raise NoStationaryState(
-                        f"there is no stationary state: a contribution that goes as {term} does not vanish in the "
-                        "far past; give a finite start"
-                    )
+                self.check_decays(self.rate(part), self.power(part))
                 self._vanishing.add(part)
         return {}
 

@@ -1,22 +1,23 @@
 """The exact integrator, set up for one theory and one order of the fixed times."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
-from ..algebra.theory import Interaction, Probe, Theory, expressions
+from ..algebra.theory import Interaction, LinearProblem, Probe, Theory, expressions
 from ..precision import mp, to_mp
 from ..topology.graph import Diagram
 from .chains import Chain, Linker, Piece, pieces, probe_orders, tensor_monomials, vertex_orders
-from .domains import Floats
+from .domains import Domain, Floats
 from .exppoly import ExpPoly, Ring
 from .formula import at_infinity, formula
 from .modes import Modes, separate
 from .propagators import Propagators, driving_waves, spectrum
 from .quotients import smallest_domain
 from .reading import constant
+from .recursion import Recursion
 from .single import SingleRoute, Vertex
 from .summed import Kind, SummedRoute
 
@@ -30,27 +31,42 @@ class Integrator:
     coefficients are floats at mpmath's working precision, and the eigenvalues may be any.
     """
 
+    recursion: Callable[..., Any] = Recursion
+
     def __init__(
         self, theory: Theory, probes: Sequence[Probe] = (), times: Sequence[sp.Expr] = (), *, rounded: bool = False
     ) -> None:
         self.theory, self._times, free = theory, tuple(times), theory.free
         self._start = free.start
-        floats: dict[sp.Symbol, sp.Expr] | None = {} if rounded else None
-        modes = spectrum(free, floats)
+        self._floats: dict[sp.Symbol, sp.Expr] | None = {} if rounded else None
+        eigenvalues = self._eigenvalues(free)
         self._orders: dict[Interaction | Probe, list] = {v: vertex_orders(v.shape) for v in theory.interactions}
         self._orders.update({probe: list(probe_orders(probe, times, free.start)) for probe in probes})
         parts = [piece for source in self._orders for piece in self._pieces(source, tensor=False)]
         terms = [*driving_waves(free), *(wave for piece in parts for wave in piece.waves)]
-        rates = [rate for _, block in modes for rate in block] + [rate for wave in terms for rate in wave.rates]
+        rates = eigenvalues + [rate for wave in terms for rate in wave.rates]
         rates = list(dict.fromkeys(rates))
         unit = [sp.I] if any(expr.has(sp.I) for expr in expressions((theory, *probes))) else []
         exprs = [*map(sp.expand, rates), *rates, *free.linear.values(), *unit]
-        domain = smallest_domain(exprs) if floats is None else Floats(floats)
         n_times = max(2, 1 + len(times), *(len(piece.events) for piece in parts))
-        self.ring = Ring(domain, rates, n_times, stationary=free.start is -sp.oo)
-        self._propagators = Propagators(self.ring, free, modes)
+        self.ring = Ring(self._domain(exprs), rates, n_times, stationary=free.start is -sp.oo)
         self._vertices: dict[int, Vertex] = {}
         self._probes: dict[Probe, list[Chain]] = {}
+
+    def _eigenvalues(self, free: LinearProblem) -> list[sp.Expr]:
+        self._spectrum = spectrum(free, self._floats)
+        return [rate for _, block in self._spectrum for rate in block]
+
+    def _domain(self, exprs: Sequence[sp.Expr]) -> Domain:
+        return smallest_domain(exprs) if self._floats is None else Floats(self._floats)
+
+    @cached_property
+    def _propagators(self) -> Propagators:
+        return Propagators(self.ring, self.theory.free, self._spectrum)
+
+    @cached_property
+    def _means(self) -> Sequence[ExpPoly]:
+        return self._propagators.means
 
     def _pieces(self, source: Interaction | Probe, *, tensor: bool) -> list[Piece]:
         monomials = [(term.points, term.coefficient) for term in source.terms]
@@ -60,7 +76,7 @@ class Integrator:
 
     @cached_property
     def _linker(self) -> Linker:
-        return Linker(self.ring, self._propagators.means)
+        return Linker(self.ring, self._means)
 
     @cached_property
     def _modes(self) -> Modes:
@@ -68,7 +84,7 @@ class Integrator:
 
     @cached_property
     def _single(self) -> SingleRoute:
-        return SingleRoute(self.ring, self._modes)
+        return SingleRoute(self.ring, self._modes, self.recursion)
 
     def _chains(self, source: Interaction | Probe, *, tensor: bool) -> list[Chain]:
         chains = self._linker.chains(self._pieces(source, tensor=tensor), anonymous=not tensor)
@@ -77,7 +93,7 @@ class Integrator:
 
     def _summed(self, accounts: Sequence[int]) -> SummedRoute:
         kinds = [Kind(self._chains(v, tensor=False), a, v.initial) for v, a in zip(self.theory.interactions, accounts)]
-        return SummedRoute(self.ring, self._modes, kinds)
+        return SummedRoute(self.ring, self._modes, kinds, self.recursion)
 
     def series(self, probes: Sequence[Probe], order: int, limit: int) -> list[list[ExpPoly]]:
         """For each probe, the sum of all its diagrams at each order."""

@@ -20,6 +20,12 @@ class Modes(NamedTuple):
     opening: Ends
     response: Ends
     correlation: Ends
+    drift: dict[int, dict[int, Number]] | None = None
+    """The rates at which a line changes its mode, where the modes are components and not eigenvectors."""
+
+    def can_close(self, mode: int, response: bool) -> bool:
+        ends = self.response if response else self.correlation
+        return self.drift is not None or any(mode in row for row in ends.values())
 
 
 class _Basis:
@@ -68,5 +74,7 @@ def separate(ring: Ring, response: Matrix, correlation: Matrix) -> Modes:
         if name in coordinates:
             for (kind, b, key), number in row.items():
                 earlier = ring.part(key, EARLIER)
-                modes[1 + kind][b].setdefault(name, {})[key - ring.place(earlier, EARLIER) + earlier] = number
+                (modes.response, modes.correlation)[kind][b].setdefault(name, {})[
+                    key - ring.place(earlier, EARLIER) + earlier
+                ] = number
     return modes

@@ -4,7 +4,7 @@ A denominator is kept as a product of known irreducible factors, free of roots, 
 """
 
 import random
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import reduce
 from itertools import zip_longest
 from operator import add, mul
@@ -12,7 +12,8 @@ from operator import add, mul
 import sympy as sp
 
 from ..precision import evalf
-from .domains import Domain, NoClosedForm, Rationals
+from . import elimination
+from .domains import Domain, NoClosedForm, Rationals, Resonance
 from .polynomials import Polynomial, Polynomials
 
 Powers = tuple[int, ...]
@@ -93,14 +94,16 @@ def sample_points(symbols: Iterable[sp.Symbol], count: int) -> Iterator[dict[sp.
         yield {symbol: -value if symbol.is_nonpositive else value for symbol, value in zip(ordered, values)}
 
 
-def smallest_domain(exprs: Iterable[sp.Expr]) -> Domain:
+def smallest_domain(exprs: Iterable[sp.Expr], *, real_denominators: bool = True) -> Domain:
     """A domain that holds the expressions."""
     generators = {generator for expr in exprs for generator in _generators(expr)}
-    return Quotients(generators) if generators else Rationals()
+    return Quotients(generators, real_denominators) if generators else Rationals()
 
 
 class Quotients(Domain):
-    def __init__(self, generators: Iterable[sp.Expr]) -> None:
+    def __init__(self, generators: Iterable[sp.Expr], real_denominators: bool) -> None:
+        """Without ``real_denominators``, the determinants of ``solve`` keep their roots, at half the degree."""
+        self._real_denominators = real_denominators
         # Roots come first, so that the remainder by root**2 - radicand is linear in the root.
         # I is the last of them, since a radicand may hold it.
         self._generators = sorted(generators, key=lambda g: (not _is_root(g), g is sp.I, sp.default_sort_key(g)))
@@ -156,10 +159,53 @@ class Quotients(Domain):
                 norm, numerator = self.reduce(norm * conjugate), self.reduce(numerator * conjugate)
         if not norm:
             raise NoClosedForm(f"the square roots in {self.to_sympy(number)} depend on each other")
-        content, factors = self._ring.factor(norm)
+        return self._divided(numerator, norm)
+
+    def _divided(self, numerator: Polynomial, denominator: Polynomial) -> Quotient:
+        content, factors = self._ring.factor(denominator)
         places = {self._place(factor): power for factor, power in factors}
         powers = tuple(places.get(i, 0) for i in range(max(places, default=-1) + 1))
         return self._lowest_terms(Quotient(self, numerator * (1 / content), powers))
+
+    def _over_one_denominator(self, numbers: Iterable[Quotient]) -> tuple[Powers, Iterator[Polynomial]]:
+        listed = list(numbers)
+        powers = tuple(map(max, zip_longest((), *(number.powers for number in listed), fillvalue=0)))
+        return powers, (number.numerator * self.common_denominator(number.powers, powers)[1] for number in listed)
+
+    def solve(
+        self, rows: Sequence[Mapping[int, Quotient]], right: Sequence[dict[int, Quotient]]
+    ) -> list[dict[int, Quotient]]:
+        keys = sorted({key for row in right for key in row})
+        equations, scaled = [], []
+        for row, side in zip(rows, right):
+            powers, entries = self._over_one_denominator(row.values())
+            equations.append({j: entry for j, entry in zip(row, entries) if entry})
+            scaled.append({key: value * Quotient(self, self._product(powers)) for key, value in side.items()})
+        denominators = {}
+        for column, key in enumerate(keys, len(rows)):
+            holding = [i for i, side in enumerate(scaled) if key in side]
+            denominators[column], entries = self._over_one_denominator(scaled[i][key] for i in holding)
+            for i, entry in zip(holding, entries):
+                equations[i][column] = entry
+        # The roots count as free symbols here, and get their relations back afterwards.
+        solved = elimination.solve(equations, self.one.numerator)
+        if solved is None or not self.reduce(solved[0]):
+            raise Resonance
+        determinant, unknowns = solved
+        if self._real_denominators:
+            inverse = self.inverse(Quotient(self, self.reduce(determinant)))
+        else:
+            inverse = self._divided(self.one.numerator, self.reduce(determinant))
+        return [
+            self.cancel(
+                {
+                    keys[j - len(rows)]: Quotient(self, value, denominators[j]) * inverse
+                    for j, value in row.items()
+                    if self.reduce(value)
+                }
+            )
+            for row in unknowns
+        ]
 
     def _place(self, factor: Polynomial) -> int:
         if factor not in self._factors:

@@ -5,7 +5,7 @@ its value is the sum of all that, as a function of the time of the cut. A rule g
 """
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..jobs import progress
@@ -23,6 +23,19 @@ class Rule(NamedTuple):
     fixed: Moves
     floating: Moves = ()
     since: int = RUNNING
+    drift: Moves = ()
+    """Further terms of the integrand, with constant weights, by which the linear part moves the lines."""
+
+
+def apply_rule(ring: Ring, rule: Rule, values: Mapping[Any, ExpPoly]) -> ExpPoly:
+    """The value of a state without drift, from those of the earlier ones."""
+    value = ring.dot((weight, values[state]) for weight, state in rule.fixed)
+    if value and rule.since != RUNNING:
+        value = ring.at_zero(value, RUNNING) if rule.since == START else ring.at(value, rule.since)
+    if not rule.floating:
+        return value
+    integral = ring.integral(ring.dot((weight, values[state]) for weight, state in rule.floating), rule.since)
+    return ring.sum([value, integral]) if value else integral
 
 
 class Recursion:
@@ -61,15 +74,9 @@ class Recursion:
         uses = Counter(n for moves in (*sums, *(r.fixed + r.floating for r in rules[1:])) for _, n in moves)
         values, numbers = {0: ring.one}, range(1, len(rules))
         for number in numbers if description is None else progress(numbers, description):
-            fixed, floating, since = rules[number]
-            value = ring.dot((weight, values[n]) for weight, n in fixed)
-            if value and since != RUNNING:
-                value = ring.at_zero(value, RUNNING) if since == START else ring.at(value, since)
-            if floating:
-                integral = ring.integral(ring.dot((weight, values[n]) for weight, n in floating), since)
-                value = ring.sum([value, integral]) if value else integral
-            values[number] = value
-            for _, n in fixed + floating:
+            rule = rules[number]
+            values[number] = apply_rule(ring, rule, values)
+            for _, n in rule.fixed + rule.floating:
                 uses[n] -= 1
                 if not uses[n]:
                     del values[n]

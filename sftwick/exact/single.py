@@ -5,15 +5,15 @@ line that is open, so the orders in time that reach the same state are integrate
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..topology.graph import Diagram
 from .chains import Chain, Link, cut_rule
 from .exppoly import ExpPoly, Ring
 from .modes import Modes
-from .recursion import DONE, Recursion, Rule
+from .recursion import DONE, Rule
 
 _UNTOUCHED = -1
 """A line or vertex that is wholly before the cut. A line that is wholly after it is marked alike."""
@@ -47,8 +47,8 @@ class _End(NamedTuple):
 
 
 class SingleRoute:
-    def __init__(self, ring: Ring, modes: Modes) -> None:
-        self._ring, self._modes = ring, modes
+    def __init__(self, ring: Ring, modes: Modes, recursion: Callable[..., Any]) -> None:
+        self._ring, self._modes, self._recursion = ring, modes, recursion
         self._known: dict[tuple, list[tuple[ExpPoly, tuple[int, ...], Link | None]]] = {}
 
     def _options(self, components: tuple[int, ...], ends: tuple[_End, ...]) -> Iterator[list[tuple[int, ExpPoly]]]:
@@ -56,9 +56,8 @@ class SingleRoute:
         modes = self._modes
         for leg, (component, end) in enumerate(zip(components, ends)):
             if end.mode == _UNTOUCHED:
-                ahead = modes.response if end.response else modes.correlation
                 opened = modes.opening[component].items()
-                yield [(mode, factor) for mode, factor in opened if any(mode in row for row in ahead.values())]
+                yield [(mode, factor) for mode, factor in opened if modes.can_close(mode, end.response)]
             elif end.mode != _LOOP:
                 factor = (modes.response if end.response else modes.correlation)[component].get(end.mode)
                 yield [(_UNTOUCHED, factor)] if factor else []
@@ -83,6 +82,16 @@ class SingleRoute:
                     weights[tuple(mode for mode, _ in choice), link.earlier].append((weight, factor))
             self._known[key] = [(total, *rest) for rest, pairs in weights.items() if (total := ring.dot(pairs))]
         return self._known[key]
+
+    def _drift(self, cut: _Cut) -> list[tuple[ExpPoly, _Cut]]:
+        if self._modes.drift is None:
+            return []
+        return [
+            ({0: rate}, cut._replace(lines=(*cut.lines[:line], mode, *cut.lines[line + 1 :])))
+            for line, present in enumerate(cut.lines)
+            if present != _UNTOUCHED
+            for mode, rate in self._modes.drift[present].items()
+        ]
 
     def value(self, diagram: Diagram, probe: Sequence[Chain], vertices: Sequence[Vertex]) -> ExpPoly:
         """The diagram without its symmetry factor. ``vertices`` follow ``diagram.skeleton.vertices``."""
@@ -126,8 +135,8 @@ class SingleRoute:
             if cut.instant:
                 return Rule(event)
             floating = [move for v in waiting if not vertices[v].initial for move in vertex_moves(cut, v)]
-            return cut_rule(link, event, floating)
+            return cut_rule(link, event, floating)._replace(drift=self._drift(cut))
 
         untouched = ((_UNTOUCHED,) * len(vertices), (_UNTOUCHED,) * (n_response + len(diagram.pairing)))
         roots = [(ring.at(weight, link.since), _Cut(link, *untouched)) for weight, link in probe]
-        return Recursion(ring, rule).values([roots])[0]
+        return self._recursion(ring, rule).values([roots])[0]

@@ -4,14 +4,15 @@ What lies before a cut depends only on the multiset of the modes of the lines th
 non-local vertices that it splits. A psi leg closes a line; a phi leg closes one or opens one.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from math import log
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .chains import Chain, Link, cut_rule
+from .domains import Number
 from .exppoly import ExpPoly, Ring
 from .modes import Modes
-from .recursion import DONE, Moves, Recursion, Rule
+from .recursion import DONE, Moves, Rule
 
 _TERMS_PER_DIAGRAM = 10
 """One diagram of a table costs about as much as this many terms here."""
@@ -47,12 +48,12 @@ def _distinct(items: tuple) -> Iterator[tuple[int, int]]:
 
 
 class SummedRoute:
-    def __init__(self, ring: Ring, modes: Modes, kinds: Sequence[Kind]) -> None:
+    def __init__(self, ring: Ring, modes: Modes, kinds: Sequence[Kind], recursion: Callable[..., Any]) -> None:
         self._ring, self._modes, self._kinds = ring, modes, kinds
         self._most_legs = max((link.n_legs for kind in kinds for _, link in kind.chains), default=0)
         self._scaled: dict[tuple[bool, int, int, int], ExpPoly] = {}
         self._serial: dict[Link, int] = {}
-        self._recursion = Recursion(ring, self._rule)
+        self._recursion = recursion(ring, self._rule)
 
     def _closings(self, cut: _Cut, response: bool, component: int) -> Iterator[tuple[ExpPoly, tuple[int, ...]]]:
         ends = (self._modes.response if response else self._modes.correlation)[component]
@@ -114,7 +115,13 @@ class SummedRoute:
             floating.append(
                 ({kernel.factor: one * count}, self._after(cut, kernel, _without(cut.kernels, i), cut.budget))
             )
-        return cut_rule(link, event, floating)
+        rule = cut_rule(link, event, floating)
+        return rule if self._modes.drift is None else rule._replace(drift=list(self._drift(cut, self._modes.drift)))
+
+    def _drift(self, cut: _Cut, rates: dict[int, dict[int, Number]]) -> Iterator[tuple[ExpPoly, _Cut]]:
+        for i, count in _distinct(cut.lines):
+            for mode, rate in rates[cut.lines[i]].items():
+                yield {0: rate * count}, cut._replace(lines=tuple(sorted((*_without(cut.lines, i), mode))))
 
     def _roots(self, probe: Sequence[Chain], budget: tuple[int, ...]) -> Moves:
         return [(self._ring.at(weight, link.since), _Cut((), (), link, budget)) for weight, link in probe]

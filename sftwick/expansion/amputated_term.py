@@ -37,21 +37,17 @@ def _ends(family: Family, graph: Diagram, cut: Amputated, momentum: Sequence[sp.
     )
 
     factors = [observable.coupling, *(copy.coupling for copy in copies)]
-    for leg, outer in (first, first_outer), (second, second_outer):
-        if leg.response:
-            factors.append(-sp.I)
-        if leg.operator.index is not None:
-            factors.append(sp.KroneckerDelta(leg.operator.index, outer.operator.index))
-    if not second.response:
-        # The kick is I times a psi, and that psi contracts to -I times R.
-        factors.append(-sp.I)
-    elif cut.stumps[0].point == cut.stumps[1].point:
+    # Each leg was -I times R, and R has become the identity.
+    factors.append((-sp.I) ** 2)
+    if second.response and cut.stumps[0].point == cut.stumps[1].point:
         # The two halves of a noise vertex share the instant between them.
         factors.append(sp.S.Half)
 
     *position, instant = coordinates(second.operator.point)
     *outer_position, outer_instant = coordinates(second_outer.operator.point)
     fixed = dict(zip(coordinates(first.operator.point), coordinates(first_outer.operator.point)))
+    if first.operator.index is not None:
+        fixed |= {first.operator.index: first_outer.operator.index, second.operator.index: second_outer.operator.index}
     now = coordinates(first_outer.operator.point)[-1]
     if momentum is not None:
         factors.append(_plane_wave(second, momentum))

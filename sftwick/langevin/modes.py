@@ -6,6 +6,7 @@ I*p on its leg. Each vertex becomes a tensor whose legs are at the sites of thei
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import permutations, product
@@ -19,7 +20,9 @@ from sympy.utilities.iterables import multiset_permutations
 from ..algebra.amputation import to_integrate
 from ..algebra.theory import Interaction, Legs, LinearProblem, Probe, Term, Theory, time
 from ..exact.domains import NoClosedForm
+from ..exact.eigenvalues import has_feedback
 from ..exact.integrator import Integrator
+from ..exact.stationary import StationaryIntegrator
 from ..numeric.loops import Vector, loop_momentum
 from ..topology.amputation import amputate
 from ..topology.graph import Diagram
@@ -117,6 +120,16 @@ class Modes:
     ) -> sp.Expr:
         """The diagram with these momenta on its lines, integrated over time."""
         return _Routed(self, diagram, momenta, probe.keep == "amputated").value(probe, readings, kinds, times)
+
+
+def _integrated(theory: Theory, probe: Probe, diagram: Diagram, times: Sector) -> sp.Expr:
+    if has_feedback(theory.free.linear):
+        # The eigenvalues would bring a square root for each line, which the arithmetic can hardly bear.
+        with suppress(NoClosedForm):
+            resolvent = StationaryIntegrator(theory, [probe], times, real_denominators=False)
+            return resolvent.formula(resolvent.diagram(probe, diagram))
+    integrator = Integrator(theory, [probe], times)
+    return integrator.formula(integrator.diagram(probe, diagram))
 
 
 class _Routed:
@@ -243,8 +256,7 @@ class _Routed:
             return sp.S.Zero
         ((routed, (diagram,)),) = groups.items()
         try:
-            integrator = Integrator(theory, [routed], times)
-            value = integrator.formula(integrator.diagram(routed, diagram))
+            value = _integrated(theory, routed, diagram, times)
         except NoClosedForm as reason:
             raise ValueError(f"in momentum space the time integrals must have a closed form, but {reason}") from None
         return value.xreplace({symbol: expr for expr, symbol in self._hidden.items()})

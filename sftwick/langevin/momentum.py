@@ -64,12 +64,16 @@ class _Contribution(NamedTuple):
     origin: str
 
 
+def _common_factor_out(expr: sp.Expr) -> sp.Expr:
+    return sp.factor_terms(expr, fraction=False) if expr.is_Add else expr
+
+
 def _blocks(
     integrand: sp.Expr, lines: Sequence[Form], separations: Sequence[Vector]
 ) -> tuple[sp.Expr, tuple[_Block, ...]]:
     """The constant, and the integrals that the whole is a product of, smallest first."""
     momenta = [loop_momentum(n, len(r)) for n, r in enumerate(separations)]
-    factors = sp.Mul.make_args(sp.factor_terms(integrand, fraction=False) if integrand.is_Add else integrand)
+    factors = sp.Mul.make_args(_common_factor_out(integrand))
     held = [[n for n, q in enumerate(momenta) if factor.has(*q)] for factor in factors]
     groups = [*held, *([n for n, c in enumerate(line[:-1]) if c] for line in lines)]
     root, blocks = components(len(momenta), [(group[0], n) for group in groups for n in group]), []
@@ -200,7 +204,9 @@ class _Space:
             return sp.S.Zero
         constant = sp.S.One
         if len(loops.waves) == 1:
-            constant, amplitude = loops.waves[0].amplitude.as_independent(*loops.variables, as_Add=False)
+            constant, amplitude = _common_factor_out(loops.waves[0].amplitude).as_independent(
+                *loops.variables, as_Add=False
+            )
             loops = loops._replace(waves=(loops.waves[0]._replace(amplitude=amplitude),))
         try:
             return constant * LoopIntegral.over(loops)

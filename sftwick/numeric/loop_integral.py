@@ -15,6 +15,7 @@ from ..exact.quotients import sample_points
 from ..jobs import progress
 from ..precision import mp
 from .accuracy import Estimate, refine
+from .anisotropy import rounded_out
 from .arithmetic import Arithmetic, Array, Digits, magnitude
 from .fallback import evaluate, settled
 from .loops import Loops, Wave, loop_momentum
@@ -219,8 +220,9 @@ class LoopIntegral(Numerical):
         check_convergence(loops, exponential=True)
         if isinstance(arithmetic, Digits) and len(loops.variables) > 2 and loops.count > 1:
             return Estimate(0.0, inf)
+        loops, jacobian = rounded_out(loops)
         quadrature = _Quadrature(loops, arithmetic, rtol)
-        value, error = refine(quadrature.levels(), rtol)
+        value, error = (arithmetic.number(jacobian) * part for part in refine(quadrature.levels(), rtol))
         return Estimate(value.real if abs(value.imag) <= error else value, error if quadrature.sees_peaks else inf)
 
     @property

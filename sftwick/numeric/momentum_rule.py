@@ -113,7 +113,7 @@ class MomentumRule:
         distances, weights = zip(*parts)
         return np.concatenate(distances, axis=-1), np.concatenate(weights, axis=-1)
 
-    def _on_line(self, loop: int, outer: Array) -> tuple[Array, Array]:
+    def _on_line(self, loop: int, outer: Array) -> Iterator[tuple[Array, Array]]:
         centres, balls, cutoff = (
             self._combine(self._centres[loop], outer)[..., 0],
             self._balls(loop, outer),
@@ -135,7 +135,7 @@ class MomentumRule:
         points, weights = (np.concatenate([part[i].reshape(len(outer), -1) for part in parts], axis=1) for i in (0, 1))
         if self._geometry.isotropic and not loop:
             weights = weights * 2 * (points > 0)
-        return points[..., None], weights
+        yield points[..., None], weights
 
     def _directions(self, loop: int, axis: Array, corners: Array) -> tuple[Array, Array]:
         """Unit vectors about an axis, with breaks in the polar angle at ``corners``, and their weights."""
@@ -161,59 +161,72 @@ class MomentumRule:
         units = axis[:, None, None] * cos[:, :, None, None] + across[:, None] * sin[:, :, None, None]
         return units.reshape(len(axis), -1, dimension), np.repeat(weights * share, across.shape[1], axis=1)
 
-    def _in_space(self, loop: int, outer: Array) -> tuple[Array, Array]:
+    def _axis(self, loop: int, outer: Array, apart: Array) -> Array:
+        """The polar axis about a centre: toward the next centre, or else along k, or along the first loop."""
+        k = self._geometry.k
+        if magnitude(k).any():
+            default = k
+        else:
+            default = outer[:, 0] if loop else self._arithmetic.array(np.eye(self._dimension)[0])
+        axis = np.where(magnitude(_norm(apart))[:, None] > 0, apart, default)
+        return axis / _norm(axis)[:, None]
+
+    def _within_cutoff(self, here: Array, balls: Array | None, units: Array) -> tuple[Array, Array | None]:
+        """Along each direction from a centre, where the allowed momenta begin and how far they go on."""
+        cutoff, nothing = self._geometry.cutoff, units[..., 0] * 0
+        if balls is None:
+            return nothing, None if cutoff is None else nothing + 2 * len(self._geometry.lines) * cutoff
+        offsets = (balls - here[:, None])[:, None]
+        middle = (units[:, :, None] * offsets).sum(axis=-1)
+        half = np.maximum(middle**2 - (offsets * offsets).sum(axis=-1) + cutoff**2, 0) ** 0.5
+        start = np.maximum((middle - half).max(axis=2), 0)
+        return start, np.maximum((middle + half).min(axis=2) - start, 0)
+
+    def _in_space(self, loop: int, outer: Array) -> Iterator[tuple[Array, Array]]:
         """Polar coordinates about each centre, which shares the integrand with the others by a smooth weight."""
         geometry, dimension = self._geometry, self._dimension
-        centres, balls, parts = self._combine(self._centres[loop], outer), self._balls(loop, outer), []
-        fallback = geometry.k if magnitude(geometry.k).any() else self._arithmetic.array(np.eye(dimension)[0])
-        fallback = (
-            outer[:, 0]
-            if loop and not magnitude(geometry.k).any()
-            else np.broadcast_to(fallback, (len(outer), dimension))
-        )
+        centres, balls = self._combine(self._centres[loop], outer), self._balls(loop, outer)
+        spread = _norm(centres).max(axis=1, keepdims=True)
         for n in range(centres.shape[1]):
             here, others = centres[:, n], np.delete(centres, n, axis=1)
-            apart = others[:, 0] - here if others.shape[1] else fallback * 0
-            distance = _norm(apart)
-            axis = np.where(magnitude(distance)[:, None] > 0, apart, fallback)
-            corners = (
-                np.full((len(outer), 1), pi / 2) if balls is None else _lens(magnitude(distance / geometry.cutoff))
-            )
-            units, solid = self._directions(loop, axis / _norm(axis)[:, None], self._arithmetic.array(corners))
-            start, length = (
-                solid * 0,
-                None if geometry.cutoff is None else solid * 0 + 2 * len(geometry.lines) * geometry.cutoff,
-            )
-            if balls is not None:
-                offsets = (balls - here[:, None])[:, None]
-                middle = (units[:, :, None] * offsets).sum(axis=-1)
-                half = np.maximum(middle**2 - (offsets * offsets).sum(axis=-1) + geometry.cutoff**2, 0) ** 0.5
-                start = np.maximum((middle - half).max(axis=2), 0)
-                length = np.maximum((middle + half).min(axis=2) - start, 0)
-            gap, weights = self._radial(loop, length, _norm(centres).max(axis=1, keepdims=True))
-            radius = start[..., None] + gap
-            points = here[:, None, None] + units[:, :, None] * radius[..., None]
-            weights = weights * solid[..., None] * radius ** (dimension - 1)
-            if others.shape[1]:
-                away = ((points[:, :, :, None] - others[:, None, None]) ** 2).sum(axis=-1) + 1e-300
-                with np.errstate(over="ignore"):
-                    weights = weights / (1 + ((radius[..., None] ** 2 / away) ** 2).sum(axis=-1))
-            parts.append((points.reshape(len(outer), -1, dimension), weights.reshape(len(outer), -1)))
-        return np.concatenate([p for p, _ in parts], axis=1), np.concatenate([w for _, w in parts], axis=1)
+            apart = others[:, 0] - here if others.shape[1] else here * 0
+            if balls is None:
+                corners = np.full((len(outer), 1), pi / 2)
+            else:
+                corners = _lens(magnitude(_norm(apart) / geometry.cutoff))
+            directions, angles = self._directions(loop, self._axis(loop, outer, apart), self._arithmetic.array(corners))
+            # A few directions at a time: one fine level can have more points than memory holds.
+            done, step = 0, max(1, _CHUNK // (len(outer) * self._nodes))
+            step = 1 if geometry.frequencies[loop] else step
+            while done < angles.shape[1]:
+                units, solid = directions[:, done : done + step], angles[:, done : done + step]
+                start, length = self._within_cutoff(here, balls, units)
+                gap, weights = self._radial(loop, length, spread)
+                radius = start[..., None] + gap
+                points = here[:, None, None] + units[:, :, None] * radius[..., None]
+                weights = weights * solid[..., None] * radius ** (dimension - 1)
+                if others.shape[1]:
+                    away = ((points[:, :, :, None] - others[:, None, None]) ** 2).sum(axis=-1) + 1e-300
+                    with np.errstate(over="ignore"):
+                        weights = weights / (1 + ((radius[..., None] ** 2 / away) ** 2).sum(axis=-1))
+                yield points.reshape(len(outer), -1, dimension), weights.reshape(len(outer), -1)
+                done, step = done + step, max(1, 2 * _CHUNK // (len(outer) * radius.shape[-1]))
 
     def chunks(self, outer: Array | None = None, weights: Array | None = None) -> Iterator[tuple[Array, Array]]:
         """Momenta of shape (points, loops, dimension), with their weights."""
         if outer is None or weights is None:
             outer, weights = self._arithmetic.array(np.zeros((1, 0, self._dimension))), self._arithmetic.array([1])
         loop, done, step = outer.shape[1], 0, 1
+        if loop == len(self._centres):
+            yield outer, weights
+            return
+        rule = self._on_line if self._dimension == 1 else self._in_space
         while done < len(outer):
-            part = slice(done, done + step)
-            if loop == len(self._centres):
-                yield outer, weights
-                return
-            points, own = (self._on_line if self._dimension == 1 else self._in_space)(loop, outer[part])
-            rows, columns = np.nonzero(magnitude(own))
-            if len(rows):
-                joined = np.concatenate([outer[part][rows], points[rows, columns][:, None]], axis=1)
-                yield from self.chunks(joined, weights[part][rows] * own[rows, columns])
-            done, step = done + step, max(1, _CHUNK // own.shape[1])
+            part, widest = slice(done, done + step), 1
+            for points, own in rule(loop, outer[part]):
+                rows, columns = np.nonzero(magnitude(own))
+                if len(rows):
+                    joined = np.concatenate([outer[part][rows], points[rows, columns][:, None]], axis=1)
+                    yield from self.chunks(joined, weights[part][rows] * own[rows, columns])
+                widest = max(widest, own.shape[1])
+            done, step = done + step, max(1, _CHUNK // widest)

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
+from sympy.core.function import AppliedUndef, UndefinedFunction
 from sympy.core.traversal import iterargs
 from sympy.utilities.lambdify import implemented_function
 
@@ -29,7 +29,9 @@ class GivenFunction(Sealed):
     @classmethod
     def of(cls, function: Any, arity: int) -> "GivenFunction":
         variables = [bound(f"argument{i}", real=True) for i in range(arity)]
-        return cls(function(*variables), sp.Tuple(*variables))
+        shown = _without_code(function) if hasattr(function, "_imp_") else function
+        # Calling the function would go through SymPy's cache, which cannot tell the twins apart.
+        return cls(sp.Expr.__new__(shown, *variables), sp.Tuple(*variables))
 
     @property
     def body(self) -> sp.Expr:
@@ -45,16 +47,30 @@ class GivenFunction(Sealed):
         return hasattr(self.body, "_imp_")
 
     @property
-    def _argset(self) -> tuple[sp.Basic, ...]:
-        # This is what ``atoms`` enters. sympy.lambdify files each implemented function that it finds there under
-        # its name, so one named "exp" would take the place of the exponential in the rest of the formula.
-        return () if self.is_code else self.args
+    def code(self) -> Any:
+        return _with_code(self.body.func)._imp_
+
+
+def _without_code(function: Any) -> Any:
+    """A subclass that equals the function, but hides its implementation.
+
+    sympy.lambdify files each implementation that it meets under the function's name, so one named "exp" would take
+    the place of the exponential in the rest of the formula.
+    """
+    twin = UndefinedFunction(function.__name__, (function,), **function._kwargs)
+    twin._imp_ = None
+    return twin
+
+
+def _with_code(function: Any) -> Any:
+    """The function itself, if this is its twin from a node within the tree."""
+    return function.__base__ if getattr(function, "_imp_", True) is None else function
 
 
 @lru_cache(maxsize=256)
 def _given_functions(tree: sp.Basic) -> tuple[GivenFunction, ...]:
     calls = [part for part in iterargs(tree) if isinstance(part, AppliedUndef) and mean_component(part) is None]
-    signatures = dict.fromkeys((call.func, len(call.args)) for call in calls)
+    signatures = dict.fromkeys((_with_code(call.func), len(call.args)) for call in calls)
     return tuple(GivenFunction.of(*signature) for signature in signatures)
 
 
@@ -116,6 +132,6 @@ class Recipe(sp.Atom):
         changes = {}
         for function in self.functions:
             if function.is_code:
-                renewed = implemented_function(function.body.func.__name__, function.body.func._imp_)
-                changes[function] = GivenFunction.of(renewed, len(function.bound_symbols))
+                renewed = implemented_function(function.body.func.__name__, function.code)
+                changes[function] = GivenFunction(renewed(*function.bound_symbols), function.args[1])
         return self.with_formulas(changes)[0] if changes else self
