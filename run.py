@@ -1,7 +1,8 @@
-"""Set up a virtual environment in this folder, and run the example, the tests or the benchmarks in it.
+"""Set up a virtual environment in this folder, and run the example, the tests, the hunt or the benchmarks in it.
 
 python run.py example
 python run.py test [arguments for pytest]
+python run.py hunt [families and options; see --help]
 python run.py benchmark [words in the names of jobs]
 """
 
@@ -15,6 +16,7 @@ ROOT = Path(__file__).resolve().parent
 TASKS = {
     "example": (".venv-example", ".", ["examples/two_component.py"]),
     "test": (".venv", ".[dev]", ["-m", "pytest", "-n", "auto"]),
+    "hunt": (".venv", ".[dev]", ["-m", "tests.hunt"]),
     "benchmark": (".venv", ".[dev]", ["tests/benchmarks/run.py"]),
 }
 

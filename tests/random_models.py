@@ -22,6 +22,8 @@ LINEAR_PARTS = {
     "cubic": [[-1, 2, 0], [0, -2, 1], [Q(-1, 2), 0, Q(-3, 2)]],
 }
 FEATURES = ("exponential", "cosine", "mean", "skew", "multiplicative", "stratonovich", "initial", "forcing", "space")
+DECAYING = [name for name in LINEAR_PARTS if name not in ("zero", "unstable")]
+TIMES = [Q(1), Q(3, 2), Q(9, 4)]
 FAR_PAST = -70
 RATE = {gamma: Q(131, 101)}
 
@@ -31,6 +33,7 @@ class RandomModel:
 
     def __init__(self, seed, linear, features, start, order):
         self.random, self.features, self.start = random.Random(seed), set(features), start
+        self.seed, self.linear, self.order = seed, linear, order
         self.matrix, self.second_order = sp.Matrix(LINEAR_PARTS[linear]), linear == "second order"
         self.size, self.spatial = self.matrix.rows, "space" in features
         self.sites = [(Q(0),), (Q(3, 4),)] if self.spatial else [()]
@@ -54,7 +57,11 @@ class RandomModel:
                 (0, 1): Q(1, 5),
                 (1, 1): Q(1, 3),
             }
-        self.model, self.process = self._typed(), self._markov(order)
+        self.model, self.process = self.shifted([0] * self.size), self._markov(order)
+
+    def __str__(self):
+        arguments = f"{self.seed}, {self.linear!r}, {sorted(self.features)}, {self.start}, {self.order}"
+        return f"model = RandomModel({arguments}).model, with {self.model.equations}"
 
     def _number(self):
         return Q(self.random.choice([-3, -2, -1, 1, 2, 3]), self.random.choice([2, 3, 4]))
@@ -76,10 +83,11 @@ class RandomModel:
             return sp.Function("u0")(*site, t).diff(t, component).subs(t, moment)
         return sp.Function(f"u{component}")(*site, moment)
 
-    def _typed(self):
+    def shifted(self, background):
+        """The model as a user would type it, in fields that exceed the state by ``background``."""
         here, there, third = ((x,), (y,), (sp.Symbol("z", real=True),)) if self.spatial else ((), (), ())
         eta, xi = sp.symbols("eta xi", cls=sp.Function)
-        fields = {z: self.field(a, here, t) for a, z in enumerate(self.state)}
+        fields = {z: self.field(a, here, t) - background[a] for a, z in enumerate(self.state)}
         right = (
             self.matrix * sp.Matrix(self.state)
             + sp.Matrix(self.drift)
@@ -108,6 +116,10 @@ class RandomModel:
             * (near if members[1:] else 1)
             for members, value in self.initial.items()
         }
+        for a, shift in enumerate(background):
+            if shift != 0 and self.start != -sp.oo:
+                key = self.field(a, here, self.start)
+                initial[key] = initial.get(key, 0) + shift.subs(t, self.start)
         calculus = "stratonovich" if "stratonovich" in self.features else "ito"
         return sw.Langevin(equations, noise, initial=initial, start=self.start, calculus=calculus)
 
@@ -182,3 +194,16 @@ class RandomModel:
 
     def expected(self, events):
         return self.process.series(events, self.origin)
+
+
+def draw_model(random, linear=None, features=FEATURES, most=3, start=None, order=None):
+    """A model with up to ``most`` of the features. What is not given is drawn, and the order is one that is cheap."""
+    linear = linear or random.choice(list(LINEAR_PARTS))
+    chosen = set(random.sample(features, random.randint(1, most)))
+    if start is None:
+        start = random.choice([Q(3, 4), 0, -sp.oo] if linear in DECAYING else [Q(3, 4), 0])
+    if order is None:
+        many_modes = chosen & {"space", "cosine", "forcing"} or linear == "cubic"
+        hard_rates = linear in ("irrational", "complex", "second order", "symbolic")
+        order = 1 if many_modes or (hard_rates and chosen & {"exponential", "initial", "mean"}) else 2
+    return RandomModel(random.randrange(10**6), linear, chosen, start, order)

@@ -1,0 +1,33 @@
+"""A family is a function that takes a seeded ``random.Random`` and returns a ``Trial``.
+
+To add one, write that function with a docstring of one line, list it here, and give it seeds in ``test_slice.py``
+if the first ones are slow.
+"""
+
+from tests.hunt.families import about, in_frequency, in_space, in_time
+
+FAMILIES = {
+    family.__name__: family
+    for family in (
+        in_time.moments,
+        in_time.cumulants,
+        in_time.responses,
+        in_time.time_integrals,
+        in_time.quadrature,
+        in_time.tables,
+        in_frequency.spectra,
+        in_frequency.self_energies,
+        in_frequency.noise_vertices,
+        about.backgrounds,
+        about.paths,
+        in_space.structure_factors,
+        in_space.quenches,
+        in_space.field_spectra,
+        in_space.field_self_energies,
+        in_space.field_noise_vertices,
+        in_space.field_means,
+        in_space.field_correlations,
+        in_space.field_responses,
+        in_space.mutual_fields,
+    )
+}
