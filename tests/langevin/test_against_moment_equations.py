@@ -1,26 +1,13 @@
+"""Fixed models for each kind of check and of linear part. The breadth is in ``tests/hunt``."""
+
+import random
+
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from tests.random_models import FEATURES, LINEAR_PARTS, RATE, RandomModel
+from tests.random_models import FEATURES, LINEAR_PARTS, RATE, TIMES, RandomModel, draw_model
 from tests.symbols import Q, g, numbers, s, t
-
-TIMES = [Q(1), Q(3, 2), Q(9, 4)]
-
-
-@st.composite
-def models(draw, linear, most=3):
-    features = draw(st.sets(st.sampled_from(FEATURES), min_size=1, max_size=most))
-    start = draw(st.sampled_from([Q(3, 4), 0] + [-sp.oo] * (linear not in ("zero", "unstable"))))
-    heavy = features & {"space", "cosine", "forcing"} or linear == "cubic"
-    heavy = heavy or (
-        linear in ("irrational", "complex", "second order", "symbolic")
-        and features & {"exponential", "initial", "mean"}
-    )
-    order = 1 if heavy else 2
-    return RandomModel(draw(st.integers(0, 10**6)), linear, features, start, order), order
 
 
 def agree(expr, order, expected, at=()):
@@ -29,22 +16,19 @@ def agree(expr, order, expected, at=()):
 
 
 @pytest.mark.parametrize("linear", LINEAR_PARTS)
-@settings(max_examples=5)
-@given(data=st.data())
-def test_moments(linear, data):
-    case, order = data.draw(models(linear))
+@pytest.mark.parametrize("method", ["auto", "diagrams"])
+def test_moments(linear, method):
+    case = draw_model(random.Random(f"{linear} {method}"), linear)
     fields, events = zip(*case.draw(case.random.choice([1, 2, 2, 3]), TIMES[: case.random.choice([1, 2])]))
-    result = case.model.moment(sp.prod(fields), order, method=case.random.choice(["auto", "diagrams"]))
+    result = case.model.moment(sp.prod(fields), case.order, method=method)
     assert linear == "cubic" or not result.has(sp.I)
-    agree(result, order, case.expected(events))
+    agree(result, case.order, case.expected(events))
 
 
 @pytest.mark.parametrize("linear", LINEAR_PARTS)
-@settings(max_examples=2)
-@given(data=st.data())
-def test_responses_and_covariances_at_symbolic_times(linear, data):
-    case, order = data.draw(models(linear, most=2))
-    site, last = case.sites[0], case.size - 1
+def test_responses_and_covariances_at_symbolic_times(linear):
+    case = draw_model(random.Random(f"{linear} times"), linear, most=2)
+    site, last, order = case.sites[0], case.size - 1, case.order
     response = case.model.response(case.field(0, site, t), case.field(0 if case.second_order else last, site, s), order)
     covariance = case.model.cumulant([case.field(0, site, t), case.field(last, site, s)], order)
     for first, second in (TIMES[1], TIMES[0]), (TIMES[0], TIMES[1]), (TIMES[0], TIMES[0]):
@@ -55,22 +39,18 @@ def test_responses_and_covariances_at_symbolic_times(linear, data):
 
 
 @pytest.mark.parametrize("linear", ["diagonal", "defective", "complex", "unstable"])
-@settings(max_examples=3)
-@given(data=st.data())
-def test_quadrature(linear, data):
-    case, _ = data.draw(models(linear, most=2))
+def test_quadrature(linear):
+    case = draw_model(random.Random(f"{linear} quadrature"), linear, most=2, order=1)
     fields, events = zip(*case.draw(2, TIMES[:2]))
-    agree(case.model.moment(sp.prod(fields), 1, method="numeric"), 1, case.expected(events)[:2])
+    agree(case.model.moment(sp.prod(fields), 1, method="numeric"), 1, case.expected(events))
 
 
 @pytest.mark.parametrize("linear", ["triangular", "symbolic", "zero", "second order"])
-@settings(max_examples=3)
-@given(data=st.data())
-def test_time_integrals(linear, data):
-    case, _ = data.draw(models(linear, most=2))
+def test_time_integrals(linear):
+    case = draw_model(random.Random(f"{linear} integral"), linear, most=2, order=1)
     integral = sp.Integral(case.field(0, case.sites[0], t), (t, TIMES[0], TIMES[2]))
     ((field, event),) = case.draw(1, TIMES)
-    upper, lower = (case.expected([event, (moment, case.integral)])[:2] for moment in (TIMES[2], TIMES[0]))
+    upper, lower = (case.expected([event, (moment, case.integral)]) for moment in (TIMES[2], TIMES[0]))
     agree(case.model.moment(integral * field, 1), 1, upper - lower)
 
 
