@@ -15,8 +15,8 @@ import sftwick as sw
 PACKAGE = Path(sw.__file__).parent
 # An answer is wrong when it misses by this many times the accuracy that the manual promises.
 MARGIN = 10
-# The numbers in a model are of order one, so this is what rounding leaves of an exact zero.
-ZERO = 1e-11
+# What rounding may leave of an exact zero: beside the other orders, and beside the model's numbers of order one.
+RELATIVE_ZERO, ZERO = 1e-11, 1e-13
 
 
 class Outcome(Enum):
@@ -51,7 +51,7 @@ class NotConverged(Exception):
 
 
 def within(got, wanted, rtol):
-    floor = ZERO * (1 + np.abs(wanted).max())
+    floor = RELATIVE_ZERO * np.abs(wanted).max() + ZERO
     return np.shape(got) == np.shape(wanted) and bool(np.all(np.abs(got - wanted) <= rtol * np.abs(wanted) + floor))
 
 
@@ -81,6 +81,28 @@ def _compared(trial, got, caught):
     return Verdict(Outcome.AGREED, "", details)
 
 
+def _with_second_opinion(refusal, trial):
+    """A refusal is more suspect if the oracle finds a finite answer."""
+    try:
+        wanted = np.asarray(trial.oracle())
+    except NotConverged:
+        return refusal
+    reason = f"though the oracle has an answer: {refusal.reason}"
+    return Verdict(Outcome.REFUSED, reason, f"{refusal.details}\nwanted {wanted.tolist()}")
+
+
+def _asked(trial, if_stopped, caught):
+    if_stopped(Verdict(Outcome.SLOW, "no answer within the time limit", trial.description))
+    try:
+        got = np.asarray(trial.ask())
+    except ValueError as error:
+        verdict = _failure(error, trial.description)
+        if_stopped(verdict)
+        return _with_second_opinion(verdict, trial) if verdict.outcome == Outcome.REFUSED else verdict
+    if_stopped(Verdict(Outcome.UNCHECKED, "the oracle ran out of time", trial.description))
+    return _compared(trial, got, list(caught))
+
+
 def draw(family, seed):
     return family(random.Random(f"{family.__name__} {seed}"))
 
@@ -94,9 +116,6 @@ def judge(family, seed, if_stopped=lambda verdict: None):
             warnings.simplefilter("always")
             trial = draw(family, seed)
             description = trial.description
-            if_stopped(Verdict(Outcome.SLOW, "no answer within the time limit", description))
-            got = np.asarray(trial.ask())
-        if_stopped(Verdict(Outcome.UNCHECKED, "the oracle ran out of time", description))
-        return _compared(trial, got, caught)
+            return _asked(trial, if_stopped, caught)
     except Exception as error:
         return _failure(error, description)

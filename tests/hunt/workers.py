@@ -9,6 +9,15 @@ from multiprocessing.connection import wait
 from tests.hunt.trial import Outcome, Verdict, judge
 
 
+def _context():
+    """A fork server has done the imports already, so a killed worker is replaced at once."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["tests.hunt.families"])
+    return context
+
+
 def _cap_memory(gigabytes):
     if os.name == "posix":
         import resource
@@ -37,7 +46,7 @@ class Worker:
         self._launch()
 
     def _launch(self):
-        context = multiprocessing.get_context("spawn")
+        context = _context()
         self.pipe, far_end = context.Pipe()
         self.process = context.Process(target=_serve, args=(far_end, self.gigabytes), daemon=True)
         self.process.start()

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tests.oracles.evolution import Forever, Instant
-from tests.oracles.momentum_rules import one_line, two_lines
+from tests.oracles.momentum_rules import one_line, oscillating, two_lines
 
 NUMBERS_AT_ONCE = 200_000
 
@@ -92,6 +92,17 @@ class Modes:
                 tensor[:, field, first.field, second.field] += half * gradient(first.axes, q) * gradient(second.axes, p)
         return tensor
 
+    def _ball(self):
+        return one_line(self.equations.dimension, self.cutoff, self.nodes)
+
+    def _diffusion(self):
+        """The shape of the second derivatives, summed over the fields. It only guides where the nodes go."""
+        matrix = np.zeros((self.equations.dimension,) * 2)
+        for _, coefficient, (factor,), axes in self.equations.linear:
+            if len(factor.axes) == 2:
+                matrix[factor.axes] += float(-coefficient if axes else coefficient)
+        return matrix / np.linalg.det(matrix) ** (1 / len(matrix))
+
     def _integral(self, rule, integrand, indices):
         """The sum over a rule, in pieces that fit the memory. The integrand's second axis is the momentum."""
         momenta, weights = rule
@@ -128,20 +139,21 @@ class Modes:
                 columns.append(gradients * covariance[:, :, first.field, second.field])
             return np.stack(columns, axis=-1)
 
-        averages = 2 * self._integral(one_line(self.origin, self.cutoff, self.nodes), integrand, 2).real
+        averages = 2 * self._integral(self._ball(), integrand, 2).real
         return dict(zip(pairs, averages.T))
 
     @cached_property
     def mean(self):
-        """The history of m. The mean of a conserved field stays zero."""
+        """The history of m. The mean of a field that nothing drives stays zero, even if it is massless."""
         source = np.zeros((self.instants, 1, self.size), dtype=complex)
         for term in self.equations.nonlinear:
             if self.quadratic and not term.axes:
                 source[:, 0, term.field] += float(term.coefficient) * self._contractions[term.factors]
         rates = self.rates(self.origin[None])
-        for field in range(self.size):
-            if not rates[0, field].any() and not source[:, 0, field].any():
-                rates[0, field, field] = -1
+        driven = source.any(axis=(0, 1))
+        for _ in range(self.size):
+            driven |= rates[0][:, driven].any(axis=1)
+        rates[0, ~driven] = -np.eye(self.size)[~driven]
         return self._history([rates], source, np.zeros_like(source[0]))[:, 0].real
 
     def _average(self, factors):
@@ -214,7 +226,9 @@ class Modes:
         def integrand(k):
             return np.array(self.two_point(k, kicked)) * np.exp(1j * k @ separation)[:, None, None]
 
-        return 2 * self._integral(one_line(separation, self.cutoff, self.nodes), integrand, 2).real
+        unbounded = separation.any() and self.cutoff == np.inf
+        rule = oscillating(separation, self._diffusion(), self.nodes) if unbounded else self._ball()
+        return 2 * self._integral(rule, integrand, 2).real
 
     def structure_factor(self, k):
         return np.array(self.two_point(k[None]))[:, 0]

@@ -47,24 +47,33 @@ def _half_ball(axis, radii, widths, polar_nodes, nodes):
     return _revolved(axis, along, across, np.outer(arcs, radii * widths), nodes)
 
 
-def one_line(separation, cutoff, nodes):
-    """For |q| < cutoff and an integrand that carries exp(i q separation). The other half is -q."""
-    distance = np.linalg.norm(separation)
-    axis = separation / distance if distance else np.eye(len(separation))[0]
-    if not distance or cutoff < np.inf:
-        return _half_ball(axis, *outward(cutoff, nodes), nodes, nodes)
-    # A smooth edge, many periods out, changes a Fourier transform by exp(-25) away from zero separation.
-    near, far = outward(6 / distance, nodes), gauss(6 / distance, 110 / distance, 40 + nodes)
+def one_line(dimension, cutoff, nodes):
+    """For |q| < cutoff. The other half is -q."""
+    return _half_ball(np.eye(dimension)[0], *outward(cutoff, nodes), nodes, nodes)
+
+
+def oscillating(separation, diffusion, nodes):
+    """For all q, and an integrand that carries exp(i q separation) and need not decay. The other half is -q.
+
+    A smooth edge, many periods out, hardly changes a Fourier transform away from zero separation. The edge is
+    round where the matrix ``diffusion`` is, and moves out with the nodes, so that refining tests it too.
+    """
+    stretch = np.linalg.inv(np.linalg.cholesky(diffusion))
+    distance = np.linalg.norm(stretch @ separation)
+    blur = 8 + nodes // 4
+    near = outward(6 / distance, nodes)
+    far = gauss(6 / distance, 12 * blur / distance, 3 * blur + nodes + 10)
     radii, widths = np.concatenate([near, far], axis=1)
-    edge = erfc((radii * distance - 60) / 10) / 2
-    return _half_ball(axis, radii, widths * edge, 30 + nodes, nodes)
+    edge = erfc(radii * distance / blur - 6) / 2
+    momenta, weights = _half_ball(stretch @ separation / distance, radii, widths * edge, 3 * blur + nodes, nodes)
+    return momenta @ stretch, weights * np.linalg.det(stretch)
 
 
 def two_lines(k, cutoff, nodes):
     """For |q| and |k - q| below the cutoff, as |k| must be. The other half is k - q."""
     length = np.linalg.norm(k)
     if not length:
-        return one_line(k, cutoff, nodes)
+        return one_line(len(k), cutoff, nodes)
     axis, focus = k / length, length / 2
     if len(k) == 1:
         ahead, ahead_widths = outward(focus, nodes)

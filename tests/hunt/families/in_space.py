@@ -16,6 +16,20 @@ WORK = 20_000_000
 ORDER_OF_ONE_LOOP = {1: 0, 2: 2, 3: 1}
 STARTS = [Q(0), Q(-1, 2), Q(3, 4)]
 FREQUENCIES = [0, 0, Q(3, 10), Q(-7, 5), 4]
+# How often each (dimension, number of fields, coloured noise) is drawn. With a bubble the last ones take minutes.
+LAYOUTS = {
+    (1, 1, False): 40,
+    (1, 2, False): 22,
+    (2, 1, False): 16,
+    (1, 1, True): 8,
+    (3, 1, False): 6,
+    (1, 3, False): 2,
+    (2, 2, False): 2,
+    (1, 2, True): 1.5,
+    (2, 1, True): 1.5,
+    (3, 2, False): 0.5,
+    (3, 1, True): 0.5,
+}
 
 
 def _stretch(duration, nodes):
@@ -47,18 +61,15 @@ class Setting:
 
     def __init__(self, random, start=-sp.oo, **given):
         self.random = random
-        choices = {
-            "dimension": random.choice([1, 1, 1, 2, 2, 3]),
-            "degree": random.choice([1, 2, 2, 2, 3]),
-            "kind": random.choice(["massive", "massive", "massless", "conserved"]),
-            **given,
-        }
+        degree = given.get("degree") or random.choice([1, 2, 2, 2, 3])
+        weights = [weight if degree == 2 else weight**0.5 for weight in LAYOUTS.values()]
+        ((dimension, size, coloured),) = random.choices(list(LAYOUTS), weights)
+        kind = random.choice(["massive", "massive", "massless", "conserved"])
+        choices = {"degree": degree, "dimension": dimension, "size": size, "coloured": coloured, "kind": kind, **given}
         on_a_line = choices["dimension"] == 1
-        choices.setdefault("size", random.choice([1, 1, 2, 2, 2, 3] if on_a_line else [1, 1, 2]))
-        choices.setdefault("coloured", random.random() < 0.2 and choices["size"] < (3 if on_a_line else 2))
         # Without a cutoff, white noise makes most loops diverge; above one dimension it is drawn seldom.
         self.cutoff = random.choice([None, None, Q(5, 2), Q(4)])
-        rough = self.cutoff or choices["degree"] == 1 or random.random() < (0.6 if on_a_line else 0.15)
+        rough = self.cutoff or degree == 1 or random.random() < (0.6 if on_a_line else 0.15)
         self.case = RandomFields(random, start=start, smooth=not rough, **choices)
         self.order = ORDER_OF_ONE_LOOP[self.case.degree]
         self.pair = random.randrange(self.case.size), random.randrange(self.case.size)
@@ -157,7 +168,7 @@ def _in_real_space(setting, method, lag):
 
 def _real_space_setting(random, start, at_two_times):
     """A bubble in real space is a double integral, which the oracle affords only on a line and for few fields."""
-    if random.random() < 0.8:
+    if random.random() < 0.85:
         return Setting(random, start, degree=random.choice([1, 1, 3]))
     size = 1 if at_two_times or start != -sp.oo else random.choice([1, 2])
     return Setting(random, start, degree=2, dimension=1, size=size, coloured=False)
@@ -170,9 +181,7 @@ def structure_factors(random):
 
 def quenches(random):
     """Structure factors a finite time after a flat start."""
-    dimension = random.choice([1, 1, 1, 2])
-    size = random.choice([1, 2]) if dimension == 1 else 1
-    return _structure_factor(Setting(random, random.choice(STARTS), dimension=dimension, size=size))
+    return _structure_factor(Setting(random, random.choice(STARTS)))
 
 
 def field_spectra(random):
@@ -193,7 +202,8 @@ def field_noise_vertices(random):
 def field_means(random):
     """The uniform mean that quadratic terms drive."""
     start = random.choice([-sp.oo, *STARTS])
-    setting = Setting(random, start, degree=2, kind="massive" if start == -sp.oo else "massless")
+    kinds = ["massive"] if start == -sp.oo else ["massive", "massless"]
+    setting = Setting(random, start, degree=2, kind=random.choice(kinds))
     setting.order, now = 1, Q(3, 2)
 
     def read(modes):
