@@ -5,26 +5,26 @@ from .algebra.coupling import Coupling
 from .algebra.fields import Field, FieldOperator
 from .algebra.integrals import IndexSum, PointIntegral
 from .algebra.propagators import C, R
-from .expansion.integrand import DiagramIntegrand
-from .expansion.integrate import integrate_diagrams, integrate_two_point_qmc
-from .expansion.moment import compute_moment, compute_moment_numerical
-from .expansion.result import PerturbativeResult
-from .expansion.rewrite import collect_by_diagram, diagonal_propagators, simplify
-from .expansion.spatial import analyze_spatial
-from .expansion.term import DiagramTerm
-from .expansion.wick import Wick, wick_contract, wick_contract_spatial
-from .langevin.model import Langevin
-from .langevin.simulation import Simulation
+from .evaluate.background import Background
+from .evaluate.diagram_integral import DiagramIntegral
+from .evaluate.lambdify import lambdify
+from .evaluate.loop_integral import LoopIntegral
+from .evaluate.resummation import BorelSum, borel, pade
+from .langevin import Langevin
 from .numeric.accuracy import AccuracyWarning
-from .numeric.background import Background
-from .numeric.diagram_integral import DiagramIntegral
-from .numeric.lambdify import lambdify
-from .numeric.loop_integral import LoopIntegral
-from .numeric.model import PropagatorCache, PropagatorModel
-from .numeric.resummation import BorelSum, borel, pade
 from .render.feynman import FeynmanDiagram
 from .render.figure import DiagramRenderer
 from .render.formatter import LaTeXFormatter
+from .simulate.averages import Simulation
+from .wick.average import Wick, wick_contract, wick_contract_spatial
+from .wick.integrand import DiagramIntegrand
+from .wick.integrate import integrate_diagrams, integrate_two_point_qmc
+from .wick.moment import compute_moment, compute_moment_numerical
+from .wick.propagator_model import PropagatorCache, PropagatorModel
+from .wick.result import PerturbativeResult
+from .wick.rewrite import collect_by_diagram, diagonal_propagators, simplify
+from .wick.spatial import analyze_spatial
+from .wick.term import DiagramTerm
 
 __version__ = "0.1.0"
 

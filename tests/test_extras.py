@@ -44,9 +44,9 @@ def test_output_is_identical_without_extras_and_under_another_hash_seed():
 @pytest.mark.parametrize(
     "selection",
     [
-        ["tests/topology", "tests/expansion/test_against_pairings.py"],
+        ["tests/topology", "tests/wick/test_against_pairings.py"],
         [
-            "tests/langevin/test_against_moment_equations.py",
+            "tests/solve/test_against_moment_equations.py",
             "-k",
             "test_moments and (diagonal or defective or second)",
         ],
@@ -64,7 +64,7 @@ def test_the_oracles_without_extras(selection):
 
 @pytest.fixture(autouse=True)
 def small_jobs_are_sent_too(monkeypatch):
-    monkeypatch.setattr("sftwick.numeric.quadrature._PARALLEL_POINTS", 0)
+    monkeypatch.setattr("sftwick.numeric.networks.quadrature._PARALLEL_POINTS", 0)
 
 
 def answers(n_jobs):

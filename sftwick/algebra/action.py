@@ -11,10 +11,10 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.precedence import PRECEDENCE
 
 from ..topology.generate import vertex_counts
+from .composite import legs_and_coupling
 from .coupling import Coupling
 from .fields import Field, FieldOperator
 from .integrals import Sealed
-from .junction import legs_and_coupling
 from .names import as_argument, as_count, as_expression, bound
 from .notation import Notation, is_index
 from .numbering import Product, canonical_expr

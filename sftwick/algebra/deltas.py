@@ -129,7 +129,7 @@ def _trace(factors: Sequence[dict[Deltas, sp.Expr]], sizes: dict[sp.Expr, sp.Exp
     )
 
 
-def contract(product: Product, complete: Container[sp.Expr] | None = None) -> Product:
+def contract_deltas(product: Product, complete: Container[sp.Expr] | None = None) -> Product:
     """Do the index sums that deltas allow, without listing the routings through a tensor.
 
     ``complete`` holds the fields' numbers of components, if they are known; else any sum from 0 is over all.

@@ -56,9 +56,9 @@ def differentiated(function: Callable[..., sp.Expr], *legs: Leg) -> sp.Expr:
     return sp.Subs(derivative, tuple(values), tuple(values.values())) if values else derivative
 
 
-Monomial = frozenset[tuple[Leg | Product, int]]
+FieldMonomial = frozenset[tuple[Leg | Product, int]]
 """Powers of free legs, and of connected sums and integrals of legs."""
-Polynomial = dict[Monomial, sp.Expr]
+FieldPolynomial = dict[FieldMonomial, sp.Expr]
 
 
 def has_fields(expr: sp.Basic) -> bool:
@@ -84,18 +84,18 @@ def as_leg(expr: sp.Expr) -> Leg | None:
     return None
 
 
-def _collect(terms: Iterable[tuple[Monomial, sp.Expr]]) -> Polynomial:
+def _collect(terms: Iterable[tuple[FieldMonomial, sp.Expr]]) -> FieldPolynomial:
     groups = defaultdict(list)
     for monomial, coefficient in terms:
         groups[monomial].append(coefficient)
     return {monomial: total for monomial, parts in groups.items() if (total := sp.Add(*parts)) != 0}
 
 
-def times(left: Monomial, right: Monomial) -> Monomial:
+def times(left: FieldMonomial, right: FieldMonomial) -> FieldMonomial:
     return frozenset((Counter(dict(left)) + Counter(dict(right))).items())
 
 
-def _multiply(left: Polynomial, right: Polynomial) -> Polynomial:
+def _multiply(left: FieldPolynomial, right: FieldPolynomial) -> FieldPolynomial:
     return _collect((times(m, n), a * b) for m, a in left.items() for n, b in right.items())
 
 
@@ -103,7 +103,7 @@ def with_fresh_variables(product: Product) -> Product:
     return product.renamed({v: sp.Dummy(v.name, **v.assumptions0) for v in product.variables})
 
 
-def _bind(polynomial: Polynomial, limit: Limit) -> Iterator[tuple[Monomial, sp.Expr]]:
+def _bind(polynomial: FieldPolynomial, limit: Limit) -> Iterator[tuple[FieldMonomial, sp.Expr]]:
     """Sum or integrate over one variable, which joins all that depends on it into one product."""
     variable = limit[0]
     for monomial, coefficient in polynomial.items():
@@ -173,7 +173,7 @@ def check_polynomial(expr: sp.Expr) -> None:
             check_polynomial(operand)
 
 
-def as_polynomial(expr: sp.Expr) -> Polynomial:
+def as_polynomial(expr: sp.Expr) -> FieldPolynomial:
     if not has_fields(expr):
         return {frozenset(): expr} if expr != 0 else {}
     if leg := as_leg(expr):

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..algebra.theory import Legs, Probe, Tensor, time
+from ..theory.observable import Observable
+from ..theory.problem import Legs, Tensor
+from ..theory.times import time
 from ..topology.graph import Shape
 from .exppoly import START, ExpPoly, Ring
-from .reading import Wave, read, waves
+from .reading import Exponential, exponentials, read
 from .recursion import Moves, Rule
 
 
@@ -22,12 +24,12 @@ class Event(NamedTuple):
     """The block of its fixed time; None if it is integrated over."""
 
 
-class Piece(NamedTuple):
+class OrderedTerm(NamedTuple):
     """One monomial, with its points in one order in time."""
 
     events: tuple[Event, ...]
     legs: tuple[Legs, ...]
-    waves: list[Wave]
+    exponentials: list[Exponential]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,20 +52,20 @@ class Link:
         return self.event.pin is not None and self.earlier is not None and self.earlier.event.pin == self.event.pin
 
 
-def cut_rule(probe: Link | None, event: Moves, vertices: Moves) -> Rule:
+def cut_rule(observable: Link | None, event: Moves, vertices: Moves) -> Rule:
     """The rule of a cut where the next thing back in time is a vertex, or else the probe's event or the start."""
-    if probe is not None and probe.event.pin is None:
-        return Rule([], [*event, *vertices], probe.since)
-    return Rule(event, vertices, START if probe is None else probe.since)
+    if observable is not None and observable.event.pin is None:
+        return Rule([], [*event, *vertices], observable.since)
+    return Rule(event, vertices, START if observable is None else observable.since)
 
 
 Chain = tuple[ExpPoly, Link]
 """A weight, which depends on the time of the latest event, and that event."""
 
-Monomials = Iterable[tuple[tuple[Legs, ...], sp.Expr]]
+TensorEntries = Iterable[tuple[tuple[Legs, ...], sp.Expr]]
 
 
-def tensor_monomials(shape: Shape, tensor: Tensor) -> Monomials:
+def tensor_monomials(shape: Shape, tensor: Tensor) -> TensorEntries:
     """The entries of a tensor, each with the components on its legs in the order of the axes."""
     for index, value in tensor.items():
         components, points = iter(index), []
@@ -77,17 +79,17 @@ def vertex_orders(shape: Shape) -> list[tuple[Event, ...]]:
     return list(permutations(map(Event, range(len(shape)))))
 
 
-def probe_orders(probe: Probe, times: Sequence[sp.Expr], start: sp.Expr) -> Iterator[tuple[Event, ...]]:
+def observable_orders(observable: Observable, times: Sequence[sp.Expr], start: sp.Expr) -> Iterator[tuple[Event, ...]]:
     """The orders of a probe's events, where the fixed ``times`` rise and time i has block i + 1."""
-    clocks = probe.clocks
+    clocks = observable.times
     floating = {time(p): Event(p) for p, clock in enumerate(clocks) if clock.lower is not None}
 
-    def block(moment: sp.Expr) -> int:
-        return START if moment == start else times.index(moment) + 1
+    def block(when: sp.Expr) -> int:
+        return START if when == start else times.index(when) + 1
 
     # At one instant a psi leg counts as the later one, so that R vanishes there.
     pinned = [Event(p, block(clock.upper)) for p, clock in enumerate(clocks) if clock.lower is None]
-    pinned.sort(key=lambda event: not any(slot.response for slot in probe.shape[event.point or 0]))
+    pinned.sort(key=lambda event: not any(slot.response for slot in observable.shape[event.point or 0]))
     limits = {t for clock in clocks if clock.lower is not None for t in (clock.lower, clock.upper)} - {*floating}
     pinned += [Event(None, b) for b in sorted({*map(block, limits)} - {START, *(event.pin for event in pinned)})]
     orders = [tuple(sorted(pinned, key=lambda event: -(event.pin or 0)))]
@@ -100,10 +102,10 @@ def probe_orders(probe: Probe, times: Sequence[sp.Expr], start: sp.Expr) -> Iter
             and (i == len(order) or order[i].pin is None or order[i].pin != order[i - 1].pin)
         ]
 
-    def age(moment: sp.Expr, order: tuple[Event, ...]) -> int:
-        if moment in floating:
-            return order.index(floating[moment])
-        return len(order) if moment == start else [event.pin for event in order].index(block(moment))
+    def age(when: sp.Expr, order: tuple[Event, ...]) -> int:
+        if when in floating:
+            return order.index(floating[when])
+        return len(order) if when == start else [event.pin for event in order].index(block(when))
 
     for order in orders:
         windows = ((clocks[event.point or 0], order.index(event)) for event in floating.values())
@@ -111,13 +113,13 @@ def probe_orders(probe: Probe, times: Sequence[sp.Expr], start: sp.Expr) -> Iter
             yield order
 
 
-def pieces(monomials: Monomials, orders: Iterable[tuple[Event, ...]], start: sp.Expr) -> list[Piece]:
+def ordered_terms(monomials: TensorEntries, orders: Iterable[tuple[Event, ...]], start: sp.Expr) -> list[OrderedTerm]:
     found, listed = [], list(monomials)
     for events in orders:
         times = tuple(time(len(events) + i if e.point is None else e.point) for i, e in enumerate(events))
         for points, coefficient in listed:
             legs = tuple(Legs((), ()) if e.point is None else points[e.point] for e in events)
-            found.append(Piece(events, legs, waves(coefficient, times, start)))
+            found.append(OrderedTerm(events, legs, exponentials(coefficient, times, start)))
     return found
 
 
@@ -134,7 +136,7 @@ class Linker:
             self._links[key] = Link(*key, since if event.pin is None else event.pin, n_legs)
         return self._links[key]
 
-    def chains(self, parts: Iterable[Piece], *, anonymous: bool = False) -> list[Chain]:
+    def chains(self, parts: Iterable[OrderedTerm], *, anonymous: bool = False) -> list[Chain]:
         """``anonymous`` forgets which point an event is, so that more chains merge."""
         ring = self._ring
         weights: dict[Link, list[ExpPoly]] = defaultdict(list)

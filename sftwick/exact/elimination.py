@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from .polynomials import Polynomial
 
-Row = dict[int, Polynomial]
+Equation = dict[int, Polynomial]
 """The entries that are not zero. Columns from the number of rows on are right sides."""
 
 
-def _pivot(rows: dict[int, Row], size: int) -> tuple[int, int] | None:
+def _pivot(rows: dict[int, Equation], size: int) -> tuple[int, int] | None:
     """The entry that makes the least work: Markowitz's count of the entries that it fills, times its length."""
     in_column = [0] * size
     for column in (column for row in rows.values() for column in row if column < size):
@@ -22,7 +22,7 @@ def _pivot(rows: dict[int, Row], size: int) -> tuple[int, int] | None:
     return min(costs)[1:] if costs else None
 
 
-def _combined(row: Row, pivot_row: Row, column: int, divisor: Polynomial) -> Row:
+def _combined(row: Equation, pivot_row: Equation, column: int, divisor: Polynomial) -> Equation:
     pivot, factor = pivot_row[column], row[column]
     total = {j: entry * pivot for j, entry in row.items()}
     for j, entry in pivot_row.items():
@@ -30,7 +30,7 @@ def _combined(row: Row, pivot_row: Row, column: int, divisor: Polynomial) -> Row
     return {j: entry // divisor for j, entry in total.items() if entry}
 
 
-def solve(equations: Sequence[Row], one: Polynomial) -> tuple[Polynomial, list[Row]] | None:
+def solve_fraction_free(equations: Sequence[Equation], one: Polynomial) -> tuple[Polynomial, list[Equation]] | None:
     """The determinant, up to its sign, and each unknown times it for each right side. None if it is zero."""
     size, rows = len(equations), dict(enumerate(equations))
     # A row that a step does not touch would only be rescaled. That is put off, by noting the pivot of its last step.
@@ -47,7 +47,7 @@ def solve(equations: Sequence[Row], one: Polynomial) -> tuple[Polynomial, list[R
         for k in [k for k, row in rows.items() if column in row]:
             rows[k], scaled_to[k] = _combined(rows[k], pivot_row, column, scaled_to[k]), determinant
         triangle.append((column, pivot_row))
-    unknowns: list[Row] = [{} for _ in range(size)]
+    unknowns: list[Equation] = [{} for _ in range(size)]
     for column, row in reversed(triangle):
         total = {j: entry * determinant for j, entry in row.items() if j >= size}
         for other in (j for j in row if j < size and j != column):

@@ -30,14 +30,14 @@ def _from_origin(
         origin = sp.S.Zero
         if times and not ring.sum(ring.derivative(poly, block) for block in times):
             poly, origin = ring.at_zero(poly, min(times)), times[min(times)]
-    return poly, {block: moment - origin for block, moment in times.items()}
+    return poly, {block: when - origin for block, when in times.items()}
 
 
 def formula(ring: Ring, poly: ExpPoly, times: dict[int, sp.Expr], start: sp.Expr) -> sp.Expr:
     """The polynomial with ``times[b]`` as the time of block b."""
-    for block in [block for block, moment in times.items() if moment is sp.oo]:
+    for block in [block for block, when in times.items() if when is sp.oo]:
         poly = at_infinity(ring, poly, block)
-    poly, times = _from_origin(ring, poly, {b: moment for b, moment in times.items() if moment is not sp.oo}, start)
+    poly, times = _from_origin(ring, poly, {b: when for b, when in times.items() if when is not sp.oo}, start)
     if not poly:
         return sp.S.Zero
     domain = ring.domain
@@ -46,7 +46,7 @@ def formula(ring: Ring, poly: ExpPoly, times: dict[int, sp.Expr], start: sp.Expr
     def wave(parts: tuple[int, ...]) -> tuple[sp.Expr, sp.Expr, int]:
         """exp(decay + I*sign*phase)"""
         rates = [domain.real_imag(ring.rate(part)) for part in parts]
-        decay, phase = (sp.Add(*(rate[i] * moment for rate, moment in zip(rates, times.values()))) for i in (0, 1))
+        decay, phase = (sp.Add(*(rate[i] * when for rate, when in zip(rates, times.values()))) for i in (0, 1))
         # A wave and its conjugate must meet under one phase, for their imaginary parts to cancel.
         sign = min((1, -1), key=lambda sign: sp.default_sort_key(sp.expand(-sign * phase)))
         decay, phase = (sp.factor_terms(x) if x.is_Add else x for x in (decay, sp.expand(sign * phase)))

@@ -6,20 +6,22 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra.theory import Interaction, LinearProblem, Probe, Theory, expressions
 from ..precision import mp, to_mp
+from ..theory.observable import Observable
+from ..theory.problem import Interaction, LinearProblem, Theory
+from ..theory.traversal import expressions
 from ..topology.graph import Diagram
-from .chains import Chain, Linker, Piece, pieces, probe_orders, tensor_monomials, vertex_orders
+from .chains import Chain, Linker, OrderedTerm, observable_orders, ordered_terms, tensor_monomials, vertex_orders
 from .domains import Domain, Floats
 from .exppoly import ExpPoly, Ring
 from .formula import at_infinity, formula
 from .modes import Modes, separate
-from .propagators import Propagators, driving_waves, spectrum
+from .propagators import Propagators, driving_exponentials, spectrum
 from .quotients import smallest_domain
 from .reading import constant
 from .recursion import Recursion
-from .single import SingleRoute, Vertex
-from .summed import Kind, SummedRoute
+from .single import SingleRoute, VertexChains
+from .summed import SummedRoute, VertexKind
 
 Portable = list[tuple[int, list[tuple[sp.Expr, int]], sp.Expr]]
 
@@ -34,24 +36,31 @@ class Integrator:
     recursion: Callable[..., Any] = Recursion
 
     def __init__(
-        self, theory: Theory, probes: Sequence[Probe] = (), times: Sequence[sp.Expr] = (), *, rounded: bool = False
+        self,
+        theory: Theory,
+        observables: Sequence[Observable] = (),
+        times: Sequence[sp.Expr] = (),
+        *,
+        rounded: bool = False,
     ) -> None:
         self.theory, self._times, free = theory, tuple(times), theory.free
         self._start = free.start
         self._floats: dict[sp.Symbol, sp.Expr] | None = {} if rounded else None
         eigenvalues = self._eigenvalues(free)
-        self._orders: dict[Interaction | Probe, list] = {v: vertex_orders(v.shape) for v in theory.interactions}
-        self._orders.update({probe: list(probe_orders(probe, times, free.start)) for probe in probes})
+        self._orders: dict[Interaction | Observable, list] = {v: vertex_orders(v.shape) for v in theory.interactions}
+        self._orders.update(
+            {observable: list(observable_orders(observable, times, free.start)) for observable in observables}
+        )
         parts = [piece for source in self._orders for piece in self._pieces(source, tensor=False)]
-        terms = [*driving_waves(free), *(wave for piece in parts for wave in piece.waves)]
+        terms = [*driving_exponentials(free), *(wave for piece in parts for wave in piece.exponentials)]
         rates = eigenvalues + [rate for wave in terms for rate in wave.rates]
         rates = list(dict.fromkeys(rates))
-        unit = [sp.I] if any(expr.has(sp.I) for expr in expressions((theory, *probes))) else []
+        unit = [sp.I] if any(expr.has(sp.I) for expr in expressions((theory, *observables))) else []
         exprs = [*map(sp.expand, rates), *rates, *free.linear.values(), *unit]
         n_times = max(2, 1 + len(times), *(len(piece.events) for piece in parts))
         self.ring = Ring(self._domain(exprs), rates, n_times, stationary=free.start is -sp.oo)
-        self._vertices: dict[int, Vertex] = {}
-        self._probes: dict[Probe, list[Chain]] = {}
+        self._vertices: dict[int, VertexChains] = {}
+        self._observables: dict[Observable, list[Chain]] = {}
 
     def _eigenvalues(self, free: LinearProblem) -> list[sp.Expr]:
         self._spectrum = spectrum(free, self._floats)
@@ -68,9 +77,9 @@ class Integrator:
     def _means(self) -> Sequence[ExpPoly]:
         return self._propagators.means
 
-    def _pieces(self, source: Interaction | Probe, *, tensor: bool) -> list[Piece]:
+    def _pieces(self, source: Interaction | Observable, *, tensor: bool) -> list[OrderedTerm]:
         monomials = [(term.points, term.coefficient) for term in source.terms]
-        return pieces(
+        return ordered_terms(
             tensor_monomials(source.shape, source.tensor) if tensor else monomials, self._orders[source], self._start
         )
 
@@ -86,33 +95,35 @@ class Integrator:
     def _single(self) -> SingleRoute:
         return SingleRoute(self.ring, self._modes, self.recursion)
 
-    def _chains(self, source: Interaction | Probe, *, tensor: bool) -> list[Chain]:
+    def _chains(self, source: Interaction | Observable, *, tensor: bool) -> list[Chain]:
         chains = self._linker.chains(self._pieces(source, tensor=tensor), anonymous=not tensor)
         strength = constant(self.ring, source.strength if isinstance(source, Interaction) else sp.S.One)
         return [(self.ring.product([weight, strength]), link) for weight, link in chains]
 
     def _summed(self, accounts: Sequence[int]) -> SummedRoute:
-        kinds = [Kind(self._chains(v, tensor=False), a, v.initial) for v, a in zip(self.theory.interactions, accounts)]
+        kinds = [
+            VertexKind(self._chains(v, tensor=False), a, v.initial) for v, a in zip(self.theory.interactions, accounts)
+        ]
         return SummedRoute(self.ring, self._modes, kinds, self.recursion)
 
-    def series(self, probes: Sequence[Probe], order: int, limit: int) -> list[list[ExpPoly]]:
+    def series(self, observables: Sequence[Observable], order: int, limit: int) -> list[list[ExpPoly]]:
         """For each probe, the sum of all its diagrams at each order."""
         route = self._summed([0] * len(self.theory.interactions))
-        return route.series([self._chains(probe, tensor=False) for probe in probes], order, limit)
+        return route.series([self._chains(observable, tensor=False) for observable in observables], order, limit)
 
-    def term(self, probe: Probe, counts: Sequence[int]) -> ExpPoly:
+    def term(self, observable: Observable, counts: Sequence[int]) -> ExpPoly:
         """The sum of all diagrams with ``counts[k]`` vertices of interaction k."""
-        return self._summed(range(len(counts))).term(self._chains(probe, tensor=False), tuple(counts))
+        return self._summed(range(len(counts))).term(self._chains(observable, tensor=False), tuple(counts))
 
-    def diagram(self, probe: Probe, diagram: Diagram) -> ExpPoly:
+    def diagram(self, observable: Observable, diagram: Diagram) -> ExpPoly:
         kinds = [vertex.kind for vertex in diagram.skeleton.vertices]
         for kind in kinds:
             if kind not in self._vertices:
                 interaction = self.theory.interactions[kind]
-                self._vertices[kind] = Vertex(self._chains(interaction, tensor=True), initial=interaction.initial)
-        if probe not in self._probes:
-            self._probes[probe] = self._chains(probe, tensor=True)
-        value = self._single.value(diagram, self._probes[probe], [self._vertices[kind] for kind in kinds])
+                self._vertices[kind] = VertexChains(self._chains(interaction, tensor=True), initial=interaction.initial)
+        if observable not in self._observables:
+            self._observables[observable] = self._chains(observable, tensor=True)
+        value = self._single.value(diagram, self._observables[observable], [self._vertices[kind] for kind in kinds])
         return self.ring.scale(value, self.ring.domain.inverse(self.ring.domain.one * diagram.symmetry))
 
     def formula(self, value: ExpPoly) -> sp.Expr:
@@ -121,11 +132,11 @@ class Integrator:
     def number(self, value: ExpPoly, times: Sequence[Any]) -> Any:
         """A polynomial with rounded coefficients, at mpmath numbers for the fixed times."""
         ring, origin = self.ring, 0 if self.ring.stationary else to_mp(self._start)
-        if any(moment == mp.inf for moment in times):
+        if any(when == mp.inf for when in times):
             value, times = at_infinity(ring, value, len(times)), times[:-1]
         terms = []
         for key, coefficient in value.items():
-            parts = [(ring.part(key, block), moment - origin) for block, moment in enumerate(times, 1)]
+            parts = [(ring.part(key, block), when - origin) for block, when in enumerate(times, 1)]
             waves = (t ** ring.power(part) * mp.exp(ring.rate(part).value * t) for part, t in parts)
             terms.append(coefficient.value * mp.fprod(waves))
         return mp.fsum(terms)

@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..algebra.theory import LinearProblem, time
-from .reading import waves
+from ..theory.problem import LinearProblem
+from ..theory.times import time
+from .reading import exponentials
 
 Entries = dict[tuple[int, int], sp.Expr]
 
@@ -37,7 +38,9 @@ def markov_form(problem: LinearProblem) -> MarkovForm:
     drift, injected = dict(problem.linear.todok()), defaultdict(list)
     memories: dict[tuple[int, sp.Expr, int], int] = {}
     for (a, b), kernel in sorted(problem.coloured.todok().items()):
-        for constant, (power, earlier_power), (rate, earlier_rate), _ in waves(kernel, (now, time(1)), problem.start):
+        for constant, (power, earlier_power), (rate, earlier_rate), _ in exponentials(
+            kernel, (now, time(1)), problem.start
+        ):
             fed = a
             for derivative in range(power + 1):
                 z = memories.setdefault((a, rate, derivative), size + len(memories))

@@ -12,7 +12,7 @@ from .domains import Number
 from .exppoly import RUNNING, ExpPoly, Ring
 from .propagators import EARLIER, Matrix
 
-Row = dict[Hashable, Number]
+_Row = dict[Hashable, Number]
 Ends = dict[int, dict[int, ExpPoly]]
 
 
@@ -33,17 +33,17 @@ class _Basis:
 
     def __init__(self, ring: Ring) -> None:
         self._domain = ring.domain
-        self._echelon: list[tuple[Hashable, Row, Row]] = []
+        self._echelon: list[tuple[Hashable, _Row, _Row]] = []
 
-    def _add(self, row: Row, other: Row, factor: Number) -> Row:
+    def _add(self, row: _Row, other: _Row, factor: Number) -> _Row:
         total = dict(row)
         for column, value in other.items():
             total[column] = total[column] + value * factor if column in total else value * factor
         return {column: value for column, value in total.items() if value}
 
-    def coordinates(self, row: Row, name: int) -> Row:
+    def coordinates(self, row: _Row, name: int) -> _Row:
         """The row as a combination of named rows; ``{name: 1}`` if it is a new one."""
-        found: Row = {}
+        found: _Row = {}
         for pivot, reduced, recipe in self._echelon:
             if pivot in row:
                 factor = row[pivot]

@@ -18,7 +18,7 @@ if GROUND_TYPES == "flint":
 _FLINT_HAS_POLYNOMIALS = GROUND_TYPES == "flint" and hasattr(getattr(flint, "fmpq_mpoly_ctx", None), "get")
 
 Polynomial = Any
-Monomial = tuple[int, ...]
+Exponents = tuple[int, ...]
 
 
 class Polynomials:
@@ -30,10 +30,10 @@ class Polynomials:
         else:
             self._ring = PolyRing(sp.symbols(f"x:{size}"), sp.QQ, "lex")
 
-    def from_terms(self, terms: dict[Monomial, Any]) -> Polynomial:
+    def from_terms(self, terms: dict[Exponents, Any]) -> Polynomial:
         return self._ring.from_dict({monomial: value for monomial, value in terms.items() if value})
 
-    def terms(self, polynomial: Polynomial) -> dict[Monomial, Any]:
+    def terms(self, polynomial: Polynomial) -> dict[Exponents, Any]:
         return {tuple(map(int, monomial)): value for monomial, value in polynomial.terms()}
 
     def constant(self, value: Any) -> Polynomial:

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import sympy as sp
 
-from ..algebra.theory import LinearProblem, time
+from ..theory.problem import LinearProblem
+from ..theory.times import time
 from .domains import NoClosedForm
 from .eigenvalues import blocks, eigenvalues
 from .exppoly import RUNNING, START, ExpPoly, Ring
-from .reading import Wave, constant, read, waves
+from .reading import Exponential, constant, exponentials, read
 
 Matrix = dict[tuple[int, int], ExpPoly]
 Spectrum = list[tuple[list[int], list[sp.Expr]]]
@@ -28,15 +29,17 @@ def spectrum(problem: LinearProblem, floats: dict[sp.Symbol, sp.Expr] | None) ->
     return [(block, known[matrix]) for block, matrix in parts]
 
 
-def _waves(matrix: sp.Matrix, n_times: int, start: sp.Expr) -> dict[tuple[int, int], list[Wave]]:
+def _entries_as_exponentials(
+    matrix: sp.Matrix, n_times: int, start: sp.Expr
+) -> dict[tuple[int, int], list[Exponential]]:
     times = tuple(map(time, range(n_times)))
-    return {entry: waves(value, times, start) for entry, value in sorted(matrix.todok().items())}
+    return {entry: exponentials(value, times, start) for entry, value in sorted(matrix.todok().items())}
 
 
-def driving_waves(problem: LinearProblem) -> Iterator[Wave]:
+def driving_exponentials(problem: LinearProblem) -> Iterator[Exponential]:
     """Every wave of the source and the noise."""
     for matrix, n_times in (problem.source, 1), (problem.white, 1), (problem.coloured, 2):
-        for terms in _waves(matrix, n_times, problem.start).values():
+        for terms in _entries_as_exponentials(matrix, n_times, problem.start).values():
             yield from terms
 
 
@@ -54,7 +57,10 @@ class Propagators:
         return {entry: constant(self.ring, value) for entry, value in sorted(matrix.todok().items())}
 
     def _read(self, matrix: sp.Matrix, n_times: int) -> Matrix:
-        return {entry: read(self.ring, terms) for entry, terms in _waves(matrix, n_times, self.problem.start).items()}
+        return {
+            entry: read(self.ring, terms)
+            for entry, terms in _entries_as_exponentials(matrix, n_times, self.problem.start).items()
+        }
 
     def _times(self, left: Matrix, *others: Matrix) -> Matrix:
         for right in others:

@@ -12,8 +12,8 @@ from operator import add, mul
 import sympy as sp
 
 from ..precision import evalf
-from . import elimination
 from .domains import Domain, NoClosedForm, Rationals, Resonance
+from .elimination import solve_fraction_free
 from .polynomials import Polynomial, Polynomials
 
 Powers = tuple[int, ...]
@@ -188,7 +188,7 @@ class Quotients(Domain):
             for i, entry in zip(holding, entries):
                 equations[i][column] = entry
         # The roots count as free symbols here, and get their relations back afterwards.
-        solved = elimination.solve(equations, self.one.numerator)
+        solved = solve_fraction_free(equations, self.one.numerator)
         if solved is None or not self.reduce(solved[0]):
             raise Resonance
         determinant, unknowns = solved

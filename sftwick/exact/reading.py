@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..algebra.theory import mean_component
+from ..theory.times import mean_component
 from .domains import NoClosedForm
 from .exppoly import ExpPoly, Ring
 
 _KINKED = (sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max, sp.Lt, sp.Le, sp.Gt, sp.Ge)
 
 
-class Wave(NamedTuple):
+class Exponential(NamedTuple):
     """constant * prod(t_i**powers[i] * exp(rates[i]*t_i)) * prod(mean(a)(t_i) for (a, i) in means)"""
 
     constant: sp.Expr
@@ -25,8 +25,8 @@ class Wave(NamedTuple):
     rates: tuple[sp.Expr, ...]
     means: tuple[tuple[int, int], ...] = ()
 
-    def times(self, other: "Wave") -> "Wave":
-        return Wave(
+    def times(self, other: "Exponential") -> "Exponential":
+        return Exponential(
             self.constant * other.constant,
             tuple(a + b for a, b in zip(self.powers, other.powers)),
             tuple(a + b for a, b in zip(self.rates, other.rates)),
@@ -68,15 +68,15 @@ def _linear(expr: sp.Expr, times: Sequence[sp.Symbol], whole: sp.Expr) -> tuple[
     return expr.xreplace(dict.fromkeys(times, sp.S.Zero)), slopes
 
 
-def _merged(found: Iterator[Wave]) -> list[Wave]:
+def _merged(found: Iterator[Exponential]) -> list[Exponential]:
     groups: dict[tuple, list[sp.Expr]] = {}
     for wave in found:
         groups.setdefault(wave[1:], []).append(wave.constant)
-    return [Wave(total, *shape) for shape, constants in groups.items() if (total := sp.Add(*constants)) != 0]
+    return [Exponential(total, *shape) for shape, constants in groups.items() if (total := sp.Add(*constants)) != 0]
 
 
-def _waves(expr: sp.Expr, times: Sequence[sp.Symbol], start: sp.Expr) -> list[Wave]:
-    unit = Wave(sp.S.One, (0,) * len(times), (sp.S.Zero,) * len(times))
+def _exponentials(expr: sp.Expr, times: Sequence[sp.Symbol], start: sp.Expr) -> list[Exponential]:
+    unit = Exponential(sp.S.One, (0,) * len(times), (sp.S.Zero,) * len(times))
     if not expr.has(*times):
         return [unit._replace(constant=expr)] if expr != 0 else []
     if expr in times:
@@ -84,34 +84,34 @@ def _waves(expr: sp.Expr, times: Sequence[sp.Symbol], start: sp.Expr) -> list[Wa
     if (component := mean_component(expr)) is not None:
         return [unit._replace(means=((component, times.index(expr.args[0] - start)),))]
     if expr.is_Add:
-        return _merged(wave for term in expr.args for wave in _waves(term, times, start))
+        return _merged(wave for term in expr.args for wave in _exponentials(term, times, start))
     if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and expr.exp > 0):
         found = [unit]
         for factor in expr.args if expr.is_Mul else [expr.base] * int(expr.exp):
-            found = _merged(a.times(b) for a, b in product(found, _waves(factor, times, start)))
+            found = _merged(a.times(b) for a, b in product(found, _exponentials(factor, times, start)))
         return found
     if isinstance(expr, sp.exp) or (expr.is_Pow and not expr.base.has(*times)):
         base, exponent = expr.as_base_exp()
         offset, slopes = _linear(exponent * sp.log(base), times, expr)
         return [unit._replace(constant=sp.exp(offset), rates=slopes)]
     if expr.is_Pow and not expr.exp.has(*times) and isinstance(expr.base, sp.exp):
-        return _waves(sp.exp(expr.base.args[0] * expr.exp), times, start)
+        return _exponentials(sp.exp(expr.base.args[0] * expr.exp), times, start)
     if isinstance(expr, sp.sinh | sp.cosh):
-        return _waves(expr.rewrite(sp.exp), times, start)
+        return _exponentials(expr.rewrite(sp.exp), times, start)
     if isinstance(expr, sp.sin | sp.cos):
         # The phase stays in a real cosine and sine, so that a real problem keeps real parameters.
         offset, slopes = _linear(expr.args[0], times, expr)
         even, odd = expr.func(offset), expr.func(offset + sp.pi / 2)
-        return [Wave((even - i * odd) / 2, unit.powers, tuple(i * a for a in slopes)) for i in (sp.I, -sp.I)]
+        return [Exponential((even - i * odd) / 2, unit.powers, tuple(i * a for a in slopes)) for i in (sp.I, -sp.I)]
     raise NoClosedForm(f"{expr} is no exponential polynomial in time")
 
 
 @lru_cache(maxsize=4096)
-def waves(expr: sp.Expr, times: tuple[sp.Symbol, ...], start: sp.Expr) -> list[Wave]:
+def exponentials(expr: sp.Expr, times: tuple[sp.Symbol, ...], start: sp.Expr) -> list[Exponential]:
     """The terms of an expression where ``times`` run from latest to earliest, with times counted from the start."""
     smooth = in_sector(expr, times, start) if expr.has(*_KINKED) else expr
     origin = sp.S.Zero if start is -sp.oo else start
-    return _waves(smooth.xreplace({t: t + origin for t in times}), times, origin)
+    return _exponentials(smooth.xreplace({t: t + origin for t in times}), times, origin)
 
 
 def constant(ring: Ring, expr: sp.Expr) -> ExpPoly:
@@ -130,7 +130,7 @@ def constant(ring: Ring, expr: sp.Expr) -> ExpPoly:
     return {ring.parameter(expr, 1): ring.domain.one}
 
 
-def read(ring: Ring, terms: Sequence[Wave], means: Sequence[ExpPoly] = ()) -> ExpPoly:
+def read(ring: Ring, terms: Sequence[Exponential], means: Sequence[ExpPoly] = ()) -> ExpPoly:
     """The sum of the waves, with time i in block i."""
     return ring.sum(
         ring.product(

@@ -20,7 +20,7 @@ _UNTOUCHED = -1
 _LOOP = -2
 
 
-class Vertex:
+class VertexChains:
     """The chains of a vertex, by their latest point."""
 
     def __init__(self, chains: Sequence[Chain], *, initial: bool = False) -> None:
@@ -31,7 +31,7 @@ class Vertex:
 
 
 class _Cut(NamedTuple):
-    probe: Link | None
+    observable: Link | None
     vertices: tuple[Link | int | None, ...]
     lines: tuple[int, ...]
     instant: bool = False
@@ -69,13 +69,17 @@ class SingleRoute:
                 yield [(_UNTOUCHED, factor)] if factor else []
 
     def _place(
-        self, source: Vertex | Link, point: int | None, ends: tuple[_End, ...]
+        self, source: VertexChains | Link, point: int | None, ends: tuple[_End, ...]
     ) -> list[tuple[ExpPoly, tuple[int, ...], Link | None]]:
         """(weight, mode of each leg's line, rest of the vertex) for each way to place a point."""
         key = (source, point, ends)
         if key not in self._known:
             ring, weights = self._ring, defaultdict(list)
-            chains = source.first[point] if isinstance(source, Vertex) else [({source.factor: ring.domain.one}, source)]
+            chains = (
+                source.first[point]
+                if isinstance(source, VertexChains)
+                else [({source.factor: ring.domain.one}, source)]
+            )
             for weight, link in chains:
                 for choice in product(*self._options(link.legs.psi + link.legs.phi, ends)):
                     factor = ring.product(factor for _, factor in choice)
@@ -93,14 +97,14 @@ class SingleRoute:
             for mode, rate in self._modes.drift[present].items()
         ]
 
-    def value(self, diagram: Diagram, probe: Sequence[Chain], vertices: Sequence[Vertex]) -> ExpPoly:
+    def value(self, diagram: Diagram, observable: Sequence[Chain], vertices: Sequence[VertexChains]) -> ExpPoly:
         """The diagram without its symmetry factor. ``vertices`` follow ``diagram.skeleton.vertices``."""
         skeleton, ring = diagram.skeleton, self._ring
         n_response, slots = len(diagram.r_lines), diagram.leg_lines()
         first = skeleton.first_slot
         legs = [[leg for slot in slots[first[p] : first[p + 1]] for leg in slot] for p in range(len(skeleton.points))]
 
-        def placements(cut: _Cut, point: int | None, source: Vertex | Link, own: int | None) -> Iterator[tuple]:
+        def placements(cut: _Cut, point: int | None, source: VertexChains | Link, own: int | None) -> Iterator[tuple]:
             ends, at_point = [], [] if point is None else legs[point]
             for line, end in at_point:
                 if (line, 1 - end) in at_point:
@@ -120,10 +124,13 @@ class SingleRoute:
             source = left if isinstance(left, Link) else vertices[v]
             for own in [left.event.point or 0] if isinstance(left, Link) else range(len(points)):
                 for weight, lines, rest in placements(cut, points[own], source, own):
-                    yield weight, _Cut(cut.probe, (*cut.vertices[:v], rest, *cut.vertices[v + 1 :]), lines, cut.instant)
+                    yield (
+                        weight,
+                        _Cut(cut.observable, (*cut.vertices[:v], rest, *cut.vertices[v + 1 :]), lines, cut.instant),
+                    )
 
         def rule(cut: _Cut) -> Rule:
-            link, waiting = cut.probe, [v for v, left in enumerate(cut.vertices) if left is not None]
+            link, waiting = cut.observable, [v for v, left in enumerate(cut.vertices) if left is not None]
             event: list[tuple[ExpPoly, tuple]] = []
             if link is not None:
                 moves = placements(cut, link.event.point, link, link.event.point)
@@ -138,5 +145,5 @@ class SingleRoute:
             return cut_rule(link, event, floating)._replace(drift=self._drift(cut))
 
         untouched = ((_UNTOUCHED,) * len(vertices), (_UNTOUCHED,) * (n_response + len(diagram.pairing)))
-        roots = [(ring.at(weight, link.since), _Cut(link, *untouched)) for weight, link in probe]
+        roots = [(ring.at(weight, link.since), _Cut(link, *untouched)) for weight, link in observable]
         return self._recursion(ring, rule).values([roots])[0]

@@ -13,18 +13,20 @@ from typing import Any
 import networkx as nx
 import sympy as sp
 
-from ..algebra.theory import LinearProblem, Probe, Theory, time
+from ..theory.observable import Observable
+from ..theory.problem import LinearProblem, Theory
+from ..theory.times import time
 from .domains import Domain, NoClosedForm, Number
 from .exppoly import ExpPoly, Ring
 from .integrator import Integrator
 from .markov import markov_form
 from .modes import Modes
 from .quotients import smallest_domain
-from .reading import read, waves
+from .reading import exponentials, read
 from .recursion import DONE, Moves, Rule, apply_rule
 from .steady import coupled_blocks, solve_block, steady_solution
 
-Pair = tuple[int, int]
+_Pair = tuple[int, int]
 
 
 class _BlockRecursion:
@@ -81,7 +83,7 @@ class StationaryIntegrator(Integrator):
     recursion = _BlockRecursion
 
     def __init__(
-        self, theory: Theory, probes: Sequence[Probe], times: Sequence[sp.Expr], *, real_denominators: bool
+        self, theory: Theory, observables: Sequence[Observable], times: Sequence[sp.Expr], *, real_denominators: bool
     ) -> None:
         if theory.free.start is not -sp.oo or len(times) > 1:
             raise NoClosedForm("the time between two instants needs the eigenvalues of the linear part")
@@ -91,7 +93,7 @@ class StationaryIntegrator(Integrator):
         size = self._markov.size
         if any(a == b >= size and sp.re(rate).is_positive for (a, b), rate in self._markov.drift.items()):
             raise NoClosedForm("the covariance of the noise grows with the delay")
-        super().__init__(theory, probes, times)
+        super().__init__(theory, observables, times)
 
     def _eigenvalues(self, free: LinearProblem) -> list[sp.Expr]:
         return []
@@ -100,7 +102,7 @@ class StationaryIntegrator(Integrator):
         return smallest_domain(exprs, real_denominators=self._real_denominators)
 
     def _function_of_time(self, expr: sp.Expr) -> ExpPoly:
-        return read(self.ring, waves(expr, (time(0),), -sp.oo))
+        return read(self.ring, exponentials(expr, (time(0),), -sp.oo))
 
     @cached_property
     def _drift(self) -> dict[int, dict[int, Number]]:
@@ -117,11 +119,11 @@ class StationaryIntegrator(Integrator):
         found = steady_solution(self.ring, {a: self._drift[a] for a in range(size)}, sources)
         return [found.get(a, {}) for a in range(size)]
 
-    def _covariances(self) -> dict[Pair, ExpPoly]:
+    def _covariances(self) -> dict[_Pair, ExpPoly]:
         """<x_a phi_b> at equal times. Of a pair of fields, only the one with a <= b is an unknown."""
         size, drift = self._markov.size, self._drift
 
-        def pair(a: int, b: int) -> Pair:
+        def pair(a: int, b: int) -> _Pair:
             return (a, b) if a >= size or (b < size and a <= b) else (b, a)
 
         forces = {pair(a, b): self._function_of_time(value) for (a, b), value in self._markov.injection.items()}
@@ -130,13 +132,13 @@ class StationaryIntegrator(Integrator):
         for a, row in list(drift.items()):
             for b in row:
                 feeds[b].append(a)
-        rows: dict[Pair, dict[Pair, Number]] = {}
+        rows: dict[_Pair, dict[_Pair, Number]] = {}
         waiting = list(forces)
         while waiting:
             a, b = unknown = waiting.pop()
             if unknown in rows:
                 continue
-            own: dict[Pair, Number] = rows.setdefault(unknown, {})
+            own: dict[_Pair, Number] = rows.setdefault(unknown, {})
             for moving, other in (a, b), (b, a):
                 for c, value in drift[moving].items():
                     if min(c, other) < size:

@@ -19,7 +19,7 @@ _TERMS_PER_DIAGRAM = 10
 _EXTRAPOLATE_FROM = 2000
 
 
-class Kind(NamedTuple):
+class VertexKind(NamedTuple):
     chains: list[Chain]
     account: int
     """The entry of the budget that a vertex of this kind is paid from."""
@@ -29,7 +29,7 @@ class Kind(NamedTuple):
 class _Cut(NamedTuple):
     lines: tuple[int, ...]
     kernels: tuple[Link, ...]
-    probe: Link | None
+    observable: Link | None
     budget: tuple[int, ...]
     psi: tuple[int, ...] = ()
     phi: tuple[int, ...] = ()
@@ -48,7 +48,7 @@ def _distinct(items: tuple) -> Iterator[tuple[int, int]]:
 
 
 class SummedRoute:
-    def __init__(self, ring: Ring, modes: Modes, kinds: Sequence[Kind], recursion: Callable[..., Any]) -> None:
+    def __init__(self, ring: Ring, modes: Modes, kinds: Sequence[VertexKind], recursion: Callable[..., Any]) -> None:
         self._ring, self._modes, self._kinds = ring, modes, kinds
         self._most_legs = max((link.n_legs for kind in kinds for _, link in kind.chains), default=0)
         self._scaled: dict[tuple[bool, int, int, int], ExpPoly] = {}
@@ -66,12 +66,12 @@ class SummedRoute:
 
     def _leg(self, cut: _Cut) -> Moves:
         if cut.psi:
-            rest = (cut.kernels, cut.probe, cut.budget, cut.psi[1:], cut.phi, cut.instant)
+            rest = (cut.kernels, cut.observable, cut.budget, cut.psi[1:], cut.phi, cut.instant)
             return [(weight, _Cut(lines, *rest)) for weight, lines in self._closings(cut, True, cut.psi[0])]
-        rest = (cut.kernels, cut.probe, cut.budget, (), cut.phi[1:], cut.instant)
+        rest = (cut.kernels, cut.observable, cut.budget, (), cut.phi[1:], cut.instant)
         moves = [(weight, _Cut(lines, *rest)) for weight, lines in self._closings(cut, False, cut.phi[0])]
         room = len(cut.phi) - 1 + sum(cut.budget) * self._most_legs
-        if len(cut.lines) < room + sum(link.n_legs for link in (*cut.kernels, cut.probe) if link):
+        if len(cut.lines) < room + sum(link.n_legs for link in (*cut.kernels, cut.observable) if link):
             for mode, weight in self._modes.opening[cut.phi[0]].items():
                 moves.append((weight, _Cut(tuple(sorted((*cut.lines, mode))), *rest)))
         return moves
@@ -81,7 +81,7 @@ class SummedRoute:
         if link.earlier:
             self._serial.setdefault(link.earlier, len(self._serial))
             kernels = tuple(sorted((*kernels, link.earlier), key=self._serial.__getitem__))
-        return _Cut(cut.lines, kernels, cut.probe, budget, *link.legs, cut.instant)
+        return _Cut(cut.lines, kernels, cut.observable, budget, *link.legs, cut.instant)
 
     def _vertices(self, cut: _Cut, initial: bool) -> list[tuple[ExpPoly, _Cut]]:
         moves = []
@@ -105,7 +105,7 @@ class SummedRoute:
     def _rule(self, cut: _Cut) -> Rule:
         if cut.psi or cut.phi:
             return Rule(self._leg(cut))
-        one, link = self._ring.domain.one, cut.probe
+        one, link = self._ring.domain.one, cut.observable
         event = self._initial(cut) if link is None else [({link.factor: one}, self._event(cut, link))]
         if cut.instant:
             return Rule(event)
@@ -123,16 +123,16 @@ class SummedRoute:
             for mode, rate in rates[cut.lines[i]].items():
                 yield {0: rate * count}, cut._replace(lines=tuple(sorted((*_without(cut.lines, i), mode))))
 
-    def _roots(self, probe: Sequence[Chain], budget: tuple[int, ...]) -> Moves:
-        return [(self._ring.at(weight, link.since), _Cut((), (), link, budget)) for weight, link in probe]
+    def _roots(self, observable: Sequence[Chain], budget: tuple[int, ...]) -> Moves:
+        return [(self._ring.at(weight, link.since), _Cut((), (), link, budget)) for weight, link in observable]
 
-    def _check_size(self, probes: Sequence[Sequence[Chain]], order: int, limit: int) -> None:
+    def _check_size(self, observables: Sequence[Sequence[Chain]], order: int, limit: int) -> None:
         """Count states order by order; their number grows as a power, whose exponent only rises."""
         terms = 1 if self._ring.stationary else (order + 1) ** 2
         sizes: list[int] = []
         for n in range(order + 1):
-            for probe in probes:
-                self._recursion.explore(self._roots(probe, (n,)))
+            for observable in observables:
+                self._recursion.explore(self._roots(observable, (n,)))
             sizes.append(len(self._recursion))
             estimate = float(sizes[-1] * terms)
             if n > 2 and sizes[-1] > _EXTRAPOLATE_FROM:
@@ -144,12 +144,12 @@ class SummedRoute:
                     "ask for a lower order, or raise the limit with max_diagrams="
                 )
 
-    def series(self, probes: Sequence[Sequence[Chain]], order: int, limit: int) -> list[list[ExpPoly]]:
+    def series(self, observables: Sequence[Sequence[Chain]], order: int, limit: int) -> list[list[ExpPoly]]:
         """For each probe, its orders 0 to ``order``. All kinds must be paid from one account."""
-        self._check_size(probes, order, limit)
-        roots = [self._roots(probe, (n,)) for probe in probes for n in range(order + 1)]
+        self._check_size(observables, order, limit)
+        roots = [self._roots(observable, (n,)) for observable in observables for n in range(order + 1)]
         values = self._recursion.values(roots, f"summing through order {order}")
         return [values[i : i + order + 1] for i in range(0, len(values), order + 1)]
 
-    def term(self, probe: Sequence[Chain], budget: tuple[int, ...]) -> ExpPoly:
-        return self._recursion.values([self._roots(probe, budget)], "summing diagrams")[0]
+    def term(self, observable: Sequence[Chain], budget: tuple[int, ...]) -> ExpPoly:
+        return self._recursion.values([self._roots(observable, budget)], "summing diagrams")[0]

@@ -1,1 +1,1 @@
-"""Numbers from formulas and from diagrams, each with its error."""
+"""Time integrals as numbers, each with its error."""

@@ -4,7 +4,7 @@ import random
 from collections.abc import Sequence
 from itertools import combinations
 
-Pair = tuple[int, int]
+_Pair = tuple[int, int]
 
 _COLUMN, _ROW = 1.25, 0.55
 _RESTARTS = 4
@@ -19,7 +19,7 @@ def _distance(point: complex, a: complex, b: complex) -> float:
     return abs(point - a - along * (b - a))
 
 
-def _ugliness(at: Sequence[complex], pairs: Sequence[Pair], arrows: Sequence[Pair]) -> float:
+def _ugliness(at: Sequence[complex], pairs: Sequence[_Pair], arrows: Sequence[_Pair]) -> float:
     """Crossings, lines near nodes, sharp angles and length, for straight lines."""
     if any(abs(a - b) < 1.0 for a, b in combinations(at, 2)):
         return float("inf")
@@ -36,7 +36,7 @@ def _ugliness(at: Sequence[complex], pairs: Sequence[Pair], arrows: Sequence[Pai
     return cost + 0.3 * (max(z.imag for z in at) - min(z.imag for z in at))
 
 
-def _columns(size: int, arrows: Sequence[Pair], kernels: Sequence[Pair]) -> list[int]:
+def _columns(size: int, arrows: Sequence[_Pair], kernels: Sequence[_Pair]) -> list[int]:
     """How many R lines, at most, lead from each node to the latest; a kernel goes behind its points."""
     depth = [0] * size
     for _ in range(size):
@@ -55,7 +55,7 @@ def positions(kinds: Sequence[str], edges: Sequence[tuple[str, int, int]]) -> li
     latest = [n for n in range(size) if kinds[n] == "external" and not depth[n]]
     generator, found = random.Random(0), []
 
-    def cost(cells: list[Pair]) -> float:
+    def cost(cells: list[_Pair]) -> float:
         causal = all(cells[a][0] > cells[b][0] for a, b in arrows)
         if not causal or any(cells[n][0] for n in latest) or any(column < 0 for column, _ in cells):
             return float("inf")

@@ -48,3 +48,8 @@ def is_proper_insertion(diagram: Diagram) -> bool:
         return False
     cuts = (lines[:i] + lines[i + 1 :] + kernel_links(diagram) for i in range(len(lines)) if i not in outer)
     return all(components(size, rest)[1] == 0 for rest in cuts)
+
+
+def position_groups(diagram: Diagram) -> list[int]:
+    """For each point, the first point that R lines tie it to."""
+    return components(len(diagram.skeleton.points), point_lines(diagram)[: len(diagram.r_lines)])

@@ -1,0 +1,1 @@
+"""The nodes that stand for numbers without a formula, and their evaluation."""

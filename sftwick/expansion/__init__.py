@@ -1,1 +1,0 @@
-"""The Wick operator and the diagram table."""

@@ -1,0 +1,1 @@
+"""A system of equations in first-order form, and its action."""

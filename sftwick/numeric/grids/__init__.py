@@ -1,0 +1,1 @@
+"""R, C and the mean on grids of times."""

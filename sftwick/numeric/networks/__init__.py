@@ -1,0 +1,1 @@
+"""Diagrams as networks of tensors, and the rules that integrate them."""

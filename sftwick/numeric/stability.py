@@ -1,0 +1,94 @@
+"""Whether a linear part has a stationary state: all its eigenvalues must have a negative real part."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import networkx as nx
+import numpy as np
+import sympy as sp
+
+from ..aliases import Array
+from ..exact.domains import NoClosedForm
+from ..exact.eigenvalues import MAX_COUPLED, coupling_graph, eigenvalues
+from ..precision import evalf
+from ..theory.times import time
+from .arithmetic import Doubles
+
+_MARGIN = 1e-7
+"""A rate below this, relative to the matrix, may be rounding error: that of a defective eigenvalue is sqrt(eps)."""
+_SCANNED_LENGTHS = np.geomspace(1e-8, 1e8, 3000)
+
+
+def leading_rates(matrices: Array) -> Array:
+    """The eigenvalue with the largest real part, for each matrix along the first axis."""
+    rates = np.linalg.eigvals(matrices)
+    return rates[np.arange(len(rates)), rates.real.argmax(axis=1)]
+
+
+def _hurwitz_coefficients(matrix: sp.ImmutableMatrix) -> list[sp.Expr]:
+    """Those of the characteristic polynomial, which are all positive if a real matrix is stable."""
+    return [] if matrix.has(sp.I) else list(map(sp.sympify, matrix.charpoly(sp.Dummy()).all_coeffs()))
+
+
+def _undamped_in_block(block: sp.ImmutableMatrix) -> str | None:
+    rounded = None
+    if all(entry.is_number for entry in block):
+        matrix = np.array(evalf(block), dtype=complex)
+        rate, scale = leading_rates(matrix[None])[0], np.abs(matrix).max()
+        if rate.real < -_MARGIN * scale:
+            return None
+        if rate.real > -1e-13 * scale:
+            rounded = f"{rate if rate.imag else rate.real:.6g}"
+    if block.rows > MAX_COUPLED:
+        return rounded
+    try:
+        for exact in eigenvalues(block):
+            if sp.re(exact).is_nonnegative:
+                return str(exact)
+    except NoClosedForm:
+        if rounded is not None:
+            return rounded
+    if any(coefficient.is_nonpositive for coefficient in _hurwitz_coefficients(block)):
+        return f"of {block.tolist()}"
+    return None
+
+
+@lru_cache(maxsize=64)
+def undamped_rate(linear: sp.ImmutableMatrix) -> str | None:
+    """An eigenvalue that is known not to decay, in words. Symbols get the benefit of the doubt."""
+    for members in map(sorted, nx.strongly_connected_components(coupling_graph(linear))):
+        if (rate := _undamped_in_block(linear.extract(members, members))) is not None:
+            return rate
+    return None
+
+
+def _growing_momentum(linear: sp.ImmutableMatrix, momentum: Sequence[sp.Symbol], cutoff: sp.Expr) -> float | None:
+    """The length of a momentum at which some mode grows. One that is conserved, as k = 0 often is, does no harm."""
+    if linear.free_symbols <= {*momentum} and cutoff.is_number:
+        dimension = len(momentum)
+        directions = np.array([*np.eye(dimension), np.ones(dimension) / np.sqrt(dimension)])
+        lengths = _SCANNED_LENGTHS[float(cutoff) > _SCANNED_LENGTHS]
+        points = (lengths[:, None, None] * directions).reshape(-1, dimension)
+        entries = Doubles().function(momentum, list(linear))(*points.T)
+        columns = [np.broadcast_to(entry, len(points)) for entry in entries]
+        matrices = np.stack(columns, axis=-1).reshape(-1, *linear.shape)
+        growth = leading_rates(matrices).real
+        unstable = growth > _MARGIN * np.abs(matrices).max(axis=(1, 2))
+        if unstable.any():
+            return float(np.linalg.norm(points[np.where(unstable, growth, 0).argmax()]))
+    uniform = linear.xreplace(dict.fromkeys(momentum, sp.S.Zero))
+    return 0.0 if any(coefficient.is_negative for coefficient in _hurwitz_coefficients(uniform)) else None
+
+
+def check_stable(linear: sp.ImmutableMatrix, momentum: Sequence[sp.Symbol] = (), cutoff: sp.Expr = sp.oo) -> None:
+    """Refuse a stationary state that plainly does not exist. The linear part may be a function of a ``momentum``."""
+    if linear.has(time(0)):
+        return
+    if not momentum:
+        if (rate := undamped_rate(linear)) is not None:
+            raise ValueError(
+                f"there is no stationary state: the linear part has an eigenvalue, {rate}, that does not decay; "
+                "give a finite start, or expand about a stable fixed point with model.about"
+            )
+    elif (length := _growing_momentum(linear, momentum, cutoff)) is not None:
+        raise ValueError(f"there is no stationary state: the mode with |k| = {length:.3g} grows; give a finite start")

@@ -1,0 +1,1 @@
+"""What users type, read as a model or a question."""

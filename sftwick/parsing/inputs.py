@@ -1,0 +1,131 @@
+"""What users type, made uniform: exact numbers, and plain functions in place of fields with components."""
+
+import sys
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import product
+from math import prod
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.core.traversal import iterargs
+
+from .. import limits
+from ..algebra.fields import FieldOperator, coordinates
+from ..algebra.names import as_expression
+from ..algebra.sizes import check_degree, check_derivatives
+from ..precision import mp
+
+_TYPED_DIGITS = 12
+_ULPS = 2
+
+
+def _simplest_between(low: Fraction, high: Fraction) -> Fraction:
+    whole = -(-low // 1)
+    if whole <= high:
+        return Fraction(whole)
+    return whole - 1 + 1 / _simplest_between(1 / (high - whole + 1), 1 / (low - whole + 1))
+
+
+def _rational(number: sp.Float) -> sp.Rational:
+    """A short decimal as typed; else the simplest rational within the rounding of a few operations."""
+    with_rationals = Fraction(*map(int, sp.Rational(number).as_numer_denom()))
+    slack = abs(with_rationals) * _ULPS / 2 ** (number._prec - 1)
+    with mp.workprec(number._prec + 20):
+        decimal = Fraction(mp.nstr(mp.mpf(number._mpf_), _TYPED_DIGITS))
+    if abs(decimal - with_rationals) <= slack:
+        return sp.Rational(decimal)
+    return sp.Rational(_simplest_between(abs(with_rationals) - slack, abs(with_rationals) + slack)) * sp.sign(number)
+
+
+def with_rationals(expr: sp.Basic) -> sp.Basic:
+    return expr.xreplace({number: _rational(number) for number in expr.atoms(sp.Float)})
+
+
+def _component(operator: FieldOperator) -> sp.Expr:
+    field, index = operator.field, operator.index
+    if field.kind == "response":
+        raise ValueError(f"{operator} is a response field, which has no place in an equation; see Langevin.response")
+    if index is not None and not index.is_Integer:
+        raise ValueError(f"{operator} must have an integer index here")
+    return sp.Function(field.name if index is None else f"{field.name}[{index}]")(*coordinates(operator.point))
+
+
+def _written_out(total: sp.Sum) -> sp.Expr:
+    """A sum between numbers term by term. Any other is left to SymPy, unless that could only go wrong."""
+    *inner, (index, lower, upper) = total.limits
+    summand = sp.Sum(total.function, *inner) if inner else total.function
+    if not (upper - lower).is_Integer:
+        return total if total.has(sp.DiracDelta, FieldOperator) else total.doit(deep=False)
+    count = int(upper - lower) + 1
+    if count < 0:
+        return -_written_out(sp.Sum(summand, (index, upper + 1, lower - 1)))
+    if count > limits.TERMS.most and not total.has(sp.DiracDelta, AppliedUndef) and total.free_symbols == set():
+        return total.doit(deep=False)
+    limits.TERMS.check(count * prod(_count(*ends) for _, *ends in inner), total)
+    terms = [summand.subs(index, lower + n) for n in range(count)]
+    return sp.Add(*(_written_out(term) if inner and isinstance(term, sp.Sum) else term for term in terms))
+
+
+def _count(lower: sp.Expr, upper: sp.Expr) -> int:
+    return abs(int(upper - lower) + 1) if (upper - lower).is_Integer else 1
+
+
+def _without_sums(expr: sp.Basic) -> sp.Basic:
+    """The outermost sums go first, since the limits of an inner one may hold their index."""
+    if isinstance(expr, sp.Sum):
+        done = _written_out(expr)
+        return done if isinstance(done, sp.Sum) or done.has(expr) else _without_sums(done)
+    return expr.func(*map(_without_sums, expr.args)) if expr.has(sp.Sum) else expr
+
+
+def _has_grouped_coordinates(part: sp.Basic) -> bool:
+    is_plain_call = isinstance(part, AppliedUndef) and not isinstance(part, FieldOperator)
+    return is_plain_call and not hasattr(part, "_imp_") and any(isinstance(a, sp.Tuple) for a in part.args)
+
+
+def _check_not_random(expr: sp.Basic, what: str) -> None:
+    # sympy.stats is slow to import, and whoever holds one of its objects has imported it.
+    if "sympy.stats" not in sys.modules:
+        return
+    from sympy.stats.rv import RandomSymbol
+
+    for variable in (part for part in iterargs(expr) if isinstance(part, RandomSymbol)):
+        raise ValueError(
+            f"{what} holds the random variable {variable} of sympy.stats, which is not covered; give a noise by its "
+            "cumulants in `noise`, and a random start by its cumulants in `initial`"
+        )
+
+
+def _is_atom_of_a_term(part: sp.Basic) -> bool:
+    """A function counts as one factor, and so does a sum of parameters, which may have to be multiplied out."""
+    return isinstance(part, AppliedUndef) or (part.is_Add and bool(part.free_symbols) and not part.has(AppliedUndef))
+
+
+def plain_expression(value: Any, what: str) -> sp.Expr:
+    """With floats as rationals, sums written out, u((x, y), t) as u(x, y, t), and each component a function."""
+    expr = as_expression(value, what)
+    _check_not_random(expr, what)
+    expr = with_rationals(expr)
+    check_derivatives(expr)
+    check_degree(expr, _is_atom_of_a_term)
+    expr = _without_sums(expr)
+    expr = expr.xreplace({operator: _component(operator) for operator in expr.atoms(FieldOperator)})
+    expr = expr.replace(_has_grouped_coordinates, lambda call: call.func(*sp.flatten(call.args)))
+    if expr.has(sp.nan, sp.zoo):
+        raise ValueError(f"{what} holds NaN or a division by zero: {expr}")
+    return expr
+
+
+def each_component(expr: sp.Basic) -> Iterator[sp.Basic]:
+    """The expression for each value of the free indices of its fields."""
+    sizes = {op.index: op.field.n_components for op in expr.atoms(FieldOperator) if op.index in expr.free_symbols}
+    if symbolic := [size for size in sizes.values() if not isinstance(size, int)]:
+        raise ValueError(f"an equation needs a definite number of components, not {symbolic[0]}")
+    for size in sizes.values():
+        limits.COMPONENTS.check(size, expr)
+    limits.ENTRIES.check(prod(sizes.values()), expr)
+    indices = sorted(sizes, key=str)
+    for values in product(*(range(sizes[index]) for index in indices)):
+        yield expr.subs(dict(zip(indices, values)))

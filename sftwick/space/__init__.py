@@ -1,0 +1,1 @@
+"""What becomes of space: a few sites, or plane waves."""

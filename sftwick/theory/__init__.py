@@ -1,0 +1,1 @@
+"""The problem as the integrators take it."""

@@ -1,0 +1,34 @@
+"""The expressions inside nested records."""
+
+from collections.abc import Callable
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, TypeVar
+
+import sympy as sp
+
+Record = TypeVar("Record")
+
+
+def map_expressions(record: Record, change: Callable[[Any], Any]) -> Record:
+    """A copy of a dataclass or tuple, however nested, with each expression and matrix changed."""
+    item: Any = record
+    if isinstance(item, sp.Basic):
+        return change(item)
+    if is_dataclass(item) and not isinstance(item, type):
+        item = replace(item, **{f.name: map_expressions(getattr(item, f.name), change) for f in fields(item)})
+    elif isinstance(item, tuple):
+        parts = [map_expressions(part, change) for part in item]
+        item = item._make(parts) if hasattr(item, "_make") else tuple(parts)
+    return item
+
+
+def expressions(record: object) -> list[sp.Basic]:
+    """The expressions and matrices in a record, in a fixed order."""
+    found: list[sp.Basic] = []
+
+    def note(expr: sp.Basic) -> sp.Basic:
+        found.append(expr)
+        return expr
+
+    map_expressions(record, note)
+    return found

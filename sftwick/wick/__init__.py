@@ -1,0 +1,1 @@
+"""The Wick operator and the diagram table: the paper's interface."""
