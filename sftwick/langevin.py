@@ -1,52 +1,42 @@
-"""The model that users make and question."""
+"""The model that users make and question. Each method hands over at once: to ``parsing``, and then to ``solve``."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
-from typing import Any, Literal
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Literal, TypeAlias
 
 import sympy as sp
-from sympy.core.function import AppliedUndef, UndefinedFunction
+from numpy.typing import ArrayLike
+from sympy.core.function import UndefinedFunction
+from sympy.printing.latex import LatexPrinter
 
-from . import limits
 from .algebra.action import Action
-from .algebra.fields import Field
-from .algebra.names import as_count, check_distinct_names
-from .model import printing
+from .aliases import ExprLike
 from .model.action import ModelAction
-from .model.cumulants import at_the_start, check_cumulants, entries, noise_functions, read_initial, read_noise
-from .model.fluctuations import fluctuations, noise_free_solution
-from .model.substitution import check_start, read_values, substituted
-from .model.system import Component, System
-from .parsing import questions as frequency
-from .parsing.equations import read_equations, residuals
-from .parsing.inputs import plain_expression
-from .parsing.observables import (
-    Insertion,
-    OperatorProduct,
-    OperatorSum,
-    insertion,
-    multiply,
-    observed_sites,
-    read_observable,
+from .model.printing import as_latex, as_text, shown_equations
+from .model.system import System
+from .parsing.questions import (
+    cumulant_question,
+    response_question,
+    self_energy_question,
+    spectrum_question,
+    structure_factor_question,
 )
-from .simulate.averages import Simulation, simulate
-from .solve.answer import FREE, FreeMean, Question, single
-from .solve.routes import Effort, Method
-from .solve.wick_form import Language
-from .space.plane_waves import Momenta, read_window
-from .theory.times import time
+from .parsing.system import read_system, with_values
+from .simulate.averages import Sampling, Simulation, simulated_averages
+from .simulate.noise import Sampler
+from .solve.ask import about_background, ask, average
+from .solve.calculation import Method, Settings
+from .solve.free import free_covariance, free_response
+from .solve.table import diagram_terms
+from .solve.wick_form import WickForm
 from .topology.size import MAX_DIAGRAMS
-from .wick.moment import average_title
 from .wick.result import PerturbativeResult
 
-
-def _primed(
-    coordinates: Sequence[sp.Symbol], noise: Sequence[tuple[sp.Expr, sp.Expr]], taken: set[sp.Symbol]
-) -> tuple[sp.Symbol, ...]:
-    """The symbols that the user took for a second point, if they did."""
-    points = (f.args for key, _ in noise for f in sorted(key.atoms(AppliedUndef), key=str))
-    other = (point for point in points if len(point) == len(coordinates) and set(point).isdisjoint(taken))
-    return next(other, tuple(sp.Symbol(c.name + "'", **c.assumptions0) for c in coordinates))
+FieldLike: TypeAlias = UndefinedFunction | sp.Expr
+"""A field as a bare function, or at a point."""
+Momentum: TypeAlias = ExprLike | Sequence[ExprLike]
+Answer: TypeAlias = sp.Expr | PerturbativeResult
+"""A formula; or with ``diagrams=True``, a table."""
 
 
 class Langevin:
@@ -86,68 +76,49 @@ class Langevin:
 
     def __init__(
         self,
-        equations: Any,
-        noise: Mapping[sp.Expr, Any] | None,
+        equations: sp.Basic | sp.MatrixBase | Iterable[sp.Basic],
+        noise: Mapping[sp.Expr, ExprLike] | None,
         *,
-        initial: Mapping[sp.Expr, Any] | None = None,
-        start: Any = 0,
+        initial: Mapping[FieldLike, ExprLike] | None = None,
+        start: ExprLike = 0,
         calculus: Literal["ito", "stratonovich"] = "ito",
     ) -> None:
-        if calculus not in ("ito", "stratonovich"):
-            raise ValueError(f"calculus must be 'ito' or 'stratonovich'; got {calculus!r}")
-        start = plain_expression(start, "start")
-        exprs, cumulants = residuals(equations), entries(noise, "noise")
-        named = [*exprs, start, *(side for entry in cumulants for side in entry)]
-        check_distinct_names(named)
-        read = read_equations(exprs, noise_functions(cumulants))
-        check_start(start, read.coordinates, bool(initial))
-        values = entries(at_the_start(initial, (*read.coordinates[:-1], start)), "initial")
-        check_distinct_names([*named, *(side for entry in values for side in entry)])
-        tables = read_noise(cumulants, read), read_initial(values, read, start)
-        taken = sp.Tuple(*exprs, start, *(part.value for table in tables for part in table)).free_symbols
-        primed = _primed(read.coordinates, cumulants, taken)
-        self._adopt(System(read.coordinates, primed, *read[1:], *tables, start, calculus == "stratonovich"), {})
+        self._model = ModelAction(read_system(equations, noise, initial, start, calculus))
 
-    def _adopt(self, system: System, background: dict[sp.Expr, sp.Expr]) -> "Langevin":
-        check_cumulants(system)
-        self._system, self._dynamics, self._background = system, ModelAction(system), background
-        return self
+    @staticmethod
+    def _of(system: System) -> "Langevin":
+        model = object.__new__(Langevin)
+        model._model = ModelAction(system)
+        return model
 
     def __repr__(self) -> str:
-        return printing.as_text(self._system)
+        return as_text(self._model.system)
 
-    def _latex(self, printer: Any) -> str:
-        return printing.as_latex(self._system)
+    def _latex(self, printer: LatexPrinter) -> str:
+        return as_latex(self._model.system)
 
     def _repr_latex_(self) -> str:
-        return f"$${printing.as_latex(self._system)}$$"
+        return f"$${as_latex(self._model.system)}$$"
 
     @property
     def equations(self) -> list[sp.Eq]:
         """Each field's equation, solved for its highest time derivative."""
-        return printing.equations(self._system)
+        return shown_equations(self._model.system)
 
     @property
     def components(self) -> list[sp.Expr]:
         """What the indices of ``action``, ``R`` and ``C`` count: the fields and their lower time derivatives."""
-        return [self._system.at(a, self._system.coordinates) for a in range(self._system.size)]
+        return list(self._model.system.shown_components)
 
     @property
     def background(self) -> dict[sp.Expr, sp.Expr]:
         """What ``about`` has subtracted from each field."""
-        return dict(self._background)
+        return dict(self._model.system.background)
 
     @cached_property
     def action(self) -> Action:
         """S_int, for fields phi and psi whose components are ``components``, less their mean at order 0."""
-        return Language(self._dynamics, FreeMean(self._dynamics)).action()
-
-    def _free(self, entry: Callable[[OperatorSum, OperatorSum], sp.Expr], *, response: bool) -> sp.ImmutableMatrix:
-        system, dynamics = self._system, self._dynamics
-        second = (*system.coordinates[:-1], system.primed[-1]) if response and not system.diffuses else system.primed
-        rows = [single(dynamics, a, system.coordinates) for a in range(system.size)]
-        columns = [single(dynamics, b, second, response=response) for b in range(system.size)]
-        return sp.ImmutableMatrix([[entry(row, column) for column in columns] for row in rows])
+        return WickForm(self._model).action()
 
     @cached_property
     def R(self) -> sp.ImmutableMatrix:
@@ -155,47 +126,20 @@ class Langevin:
 
         For fields that do not diffuse, the factor delta(x - y) is left out.
         """
-        return self._free(lambda a, b: Question(self._dynamics, [multiply([a, b])]).answer(FREE), response=True)
+        return free_response(self._model)
 
     @cached_property
     def C(self) -> sp.ImmutableMatrix:
         """The free covariance of the components at (x, t) and (y, s)."""
-        return self._free(lambda a, b: Question(self._dynamics, [a, b]).answer(FREE), response=False)
-
-    def _checked(self, value: Any, what: str) -> sp.Expr:
-        expr, system = plain_expression(value, what), self._system
-        check_distinct_names([expr, *printing.parameters(system), *self.components])
-        return expr
-
-    def _observable(self, value: Any) -> tuple[sp.Expr, OperatorSum]:
-        if isinstance(value, list | tuple):
-            raise TypeError(f"an observable is one expression; multiply the factors of {value}, or ask for each")
-        expr = self._checked(value, "an observable, such as u(t)**2,")
-        return expr, read_observable(expr, self._system, printing.given_functions(self._system))
-
-    def _field(self, value: Any) -> Insertion:
-        """A field, or one of its lower time derivatives; a bare function is taken at the model's own coordinates."""
-        system = self._system
-        if isinstance(value, UndefinedFunction):
-            value = value(system.coordinates) if isinstance(value, Field) else value(*system.coordinates)
-        found = insertion(self._checked(value, "a field"), system)
-        if found is None or any(found.variable.jet):
-            raise ValueError(f"unknown field {value}; expected one of {', '.join(map(str, self.components))}")
-        return found
-
-    def _window(self, k: Any, cutoff: Any) -> Momenta:
-        return read_window(self._system, k, cutoff, self._checked)
-
-    def _ask(self, question: Question, title: Any, effort: Effort, diagrams: bool) -> Any:
-        return question.table(title, effort) if diagrams else question.answer(effort)
+        return free_covariance(self._model)
 
     def moment(
         self,
-        observable: Any,
+        observable: ExprLike,
         order: int,
         *,
         method: Method = "auto",
-        cutoff: Any = None,
+        cutoff: ExprLike | None = None,
         n_jobs: int = 1,
         max_diagrams: int = MAX_DIAGRAMS,
     ) -> sp.Expr:
@@ -204,241 +148,147 @@ class Langevin:
         Times are taken not to lie before the start. Where their order is not known, the result is a ``Piecewise``.
         A matrix is averaged entry by entry.
         """
-        ask = partial(
-            self.cumulant, order=order, method=method, cutoff=cutoff, n_jobs=n_jobs, max_diagrams=max_diagrams
-        )
-        return (
-            observable.applyfunc(lambda entry: ask([entry]))
-            if isinstance(observable, sp.MatrixBase)
-            else ask([observable])
-        )
+        return average(self._model, observable, cutoff, Settings(order, method, n_jobs, max_diagrams))
 
     def expand(
         self,
-        observable: Any,
+        observable: ExprLike,
         order: int,
         *,
         method: Method = "auto",
-        cutoff: Any = None,
+        cutoff: ExprLike | None = None,
         n_jobs: int = 1,
         max_diagrams: int = MAX_DIAGRAMS,
     ) -> PerturbativeResult:
         """The diagrams of ``moment``. Each term also has a ``value``, worked out when it is asked for."""
-        return self.cumulant(
-            [observable], order, method=method, cutoff=cutoff, n_jobs=n_jobs, max_diagrams=max_diagrams, diagrams=True
-        )
+        question = cumulant_question(self._model, [observable], cutoff)
+        return diagram_terms(question, Settings(order, method, n_jobs, max_diagrams))
 
     def cumulant(
         self,
-        observables: Sequence[Any],
+        observables: Sequence[ExprLike],
         order: int,
         *,
         method: Method = "auto",
-        cutoff: Any = None,
+        cutoff: ExprLike | None = None,
         n_jobs: int = 1,
         max_diagrams: int = MAX_DIAGRAMS,
         diagrams: bool = False,
-    ) -> Any:
+    ) -> Answer:
         """The joint cumulant of a list of observables, through ``order``."""
-        if not isinstance(observables, list | tuple) or not observables:
-            raise TypeError(f"a cumulant takes a list of observables, as in [u(t), u(s)]; got {observables!r}")
-        exprs, groups = zip(*map(self._observable, observables))
-        check_distinct_names(exprs)
-        groups = tuple(groups[exprs.index(expr)] for expr in exprs)
-        question = Question(self._dynamics, groups, self._window(None, cutoff))
-        return self._ask(question, average_title(*exprs), Effort(order, method, n_jobs, max_diagrams), diagrams)
+        question = cumulant_question(self._model, observables, cutoff)
+        return ask(question, Settings(order, method, n_jobs, max_diagrams), diagrams)
 
     def response(
         self,
-        observable: Any,
-        kicked: Any,
+        observable: ExprLike,
+        kicked: sp.Expr,
         order: int,
         *,
         method: Method = "auto",
-        cutoff: Any = None,
+        cutoff: ExprLike | None = None,
         n_jobs: int = 1,
         max_diagrams: int = MAX_DIAGRAMS,
         diagrams: bool = False,
-    ) -> Any:
+    ) -> Answer:
         """``response(u(t), v(s), order)`` is d<u(t)>/df(s), where f is added to the right side of v's equation.
 
         That is the equation as in ``equations``. The response is zero unless t > s. For fields that do not
         diffuse it is a multiple of delta(x - y), which is left out if x and y are the same expression.
         """
-        system, (expr, terms), kick = self._system, self._observable(observable), self._field(kicked)
-        check_distinct_names([expr, kick.time, *kick.site])
-        field, lower = system.components[kick.variable.number]
-        if lower or isinstance(kicked, UndefinedFunction):
-            raise ValueError(
-                f"name the kicked equation by its field at a point, as in {field(*system.primed)}; got {kicked}"
-            )
-        kick = kick._replace(variable=kick.variable._replace(number=system.highest(field)), response=True)
-        kicks = [OperatorProduct(sp.S.One, (kick,))]
-        window = self._window(None, cutoff)
-        if not Question(self._dynamics, [terms], window).in_momentum:
-            gaps = {
-                site: [a - b for a, b in zip(site, kick.site) if site != kick.site]
-                for site in observed_sites(terms, system)
-            }
-            kicks = [
-                OperatorProduct(sp.Mul(*map(sp.DiracDelta, gap)), (kick._replace(site=site),))
-                for site, gap in gaps.items()
-            ]
-        question = Question(self._dynamics, [multiply([terms, kicks])], window)
-        title = average_title(expr * sp.I * sp.Function("psi")(*kick.site, kick.time))
-        return self._ask(question, title, Effort(order, method, n_jobs, max_diagrams), diagrams)
+        question = response_question(self._model, observable, kicked, cutoff)
+        return ask(question, Settings(order, method, n_jobs, max_diagrams), diagrams)
 
     def structure_factor(
         self,
-        u: Any,
-        v: Any,
-        k: Any,
+        u: FieldLike,
+        v: FieldLike,
+        k: Momentum,
         order: int,
         *,
-        cutoff: Any = None,
+        cutoff: ExprLike | None = None,
         n_jobs: int = 1,
         max_diagrams: int = MAX_DIAGRAMS,
         diagrams: bool = False,
-    ) -> Any:
+    ) -> Answer:
         """The integral of exp(-I*k*x) times the covariance of u(x, t) and v(0, t), over all x.
 
         ``k`` is a vector, or its length along the first axis. Bare functions are taken at the model's own time
         symbol; ``u(x, t1)`` and ``v(x, t2)`` give other times.
         """
-        if k is None:
-            raise TypeError("a structure factor needs a momentum k")
-        origin = (sp.S.Zero,) * self._system.dimension
-        groups = [single(self._dynamics, one.variable.number, (*origin, one.time)) for one in map(self._field, (u, v))]
-        question = Question(self._dynamics, groups, self._window(k, cutoff))
-        return self._ask(question, "S", Effort(order, "auto", n_jobs, max_diagrams), diagrams)
+        question = structure_factor_question(self._model, u, v, k, cutoff)
+        return ask(question, Settings(order, "auto", n_jobs, max_diagrams), diagrams)
 
     def spectrum(
         self,
-        u: Any,
-        v: Any,
-        omega: Any,
+        u: FieldLike,
+        v: FieldLike,
+        omega: ExprLike,
         order: int,
-        k: Any = None,
+        k: Momentum | None = None,
         *,
         method: Method = "auto",
-        cutoff: Any = None,
+        cutoff: ExprLike | None = None,
         n_jobs: int = 1,
         max_diagrams: int = MAX_DIAGRAMS,
         diagrams: bool = False,
-    ) -> Any:
+    ) -> Answer:
         """The integral of exp(I*omega*t) times the stationary covariance of u(t) and v(0), over all t.
 
         With ``k`` it is transformed in space too, as ``structure_factor`` is. Without, the fields are at the
         positions given, as in ``u(0, t)`` and ``v(r, t)``, or at one point.
         """
-        frequency.check_stationary(self._dynamics, "a spectrum")
-        first, second = self._field(u), self._field(v)
-        omega, window = self._checked(omega, "omega"), self._window(k, cutoff)
-        components = [first.variable.number, second.variable.number]
-        question = frequency.two_sided(self._dynamics, components, [first.site, second.site], omega, window, False)
-        return self._ask(question, "S", Effort(order, method, n_jobs, max_diagrams), diagrams)
+        question = spectrum_question(self._model, u, v, omega, k, cutoff)
+        return ask(question, Settings(order, method, n_jobs, max_diagrams), diagrams)
 
     def self_energy(
         self,
-        u: Any,
-        v: Any,
-        omega: Any,
+        u: FieldLike,
+        v: FieldLike,
+        omega: ExprLike,
         order: int,
-        k: Any = None,
+        k: Momentum | None = None,
         *,
         noise_vertex: bool = False,
         method: Method = "auto",
-        cutoff: Any = None,
+        cutoff: ExprLike | None = None,
         n_jobs: int = 1,
         max_diagrams: int = MAX_DIAGRAMS,
         diagrams: bool = False,
-    ) -> Any:
+    ) -> Answer:
         """Sigma in 1/G = 1/G0 - Sigma, where G is the transform of the stationary response, and G0 that of order 0.
 
         Its row is u's equation and its column the field v. ``noise_vertex=True`` gives instead the correction
         to the noise's spectrum K, so that the fields' spectrum is G (K + correction) G^dagger.
         """
-        system, dynamics = self._system, self._dynamics
-        frequency.check_stationary(dynamics, "a self-energy")
-        if system.diffuses and k is None:
-            raise ValueError("the self-energy of fields that diffuse needs a momentum k")
-        ends, omega, window = [self._field(u), self._field(v)], self._checked(omega, "omega"), self._window(k, cutoff)
-        if any(system.components[one.variable.number].order for one in ends):
-            raise ValueError("a self-energy is between fields, not their time derivatives")
-        rows = [system.highest(system.components[one.variable.number].field) for one in ends]
-        sites = [one.site if k is None else (sp.S.Zero,) * system.dimension for one in ends]
-        effort = Effort(order, method, n_jobs, max_diagrams)
-        if noise_vertex:
-            question = frequency.two_sided(dynamics, rows, sites, omega, window, True)
-            return self._ask(question, r"\Pi", effort, diagrams)
-        columns = range(ends[1].variable.number, rows[1] + 1)
-        if diagrams:
-            return frequency.self_energy(dynamics, rows[0], columns, sites[0], -sp.I * omega, window).table(
-                r"\Sigma", effort
-            )
-        # With one symbol for -I*omega the denominators stay linear in it, as one writes them.
-        rate = sp.Dummy("rate") if omega != 0 else omega
-        return (
-            frequency.self_energy(dynamics, rows[0], columns, sites[0], rate, window)
-            .answer(effort)
-            .xreplace({rate: -sp.I * omega} if omega != 0 else {})
-        )
+        question = self_energy_question(self._model, u, v, omega, k, cutoff, noise_vertex)
+        return ask(question, Settings(order, method, n_jobs, max_diagrams), diagrams)
 
-    def about(self, background: Mapping[Any, Any] | None = None, *, degree: int | None = None) -> "Langevin":
+    def about(self, background: Mapping[FieldLike, ExprLike] | None = None, *, degree: int | None = None) -> "Langevin":
         """The model of the fluctuations, field minus background, under the same names.
 
         ``background`` gives a constant or a function of the coordinates for some fields, as in ``{u: 1}``; the
         initial values move with it. Without it, the background solves the equations with each noise at its
         mean. ``degree`` Taylor-expands the equations to that degree in the fluctuations.
         """
-        system = self._system
-        if background is None:
-            values = noise_free_solution(system)
-        elif isinstance(background, Mapping):
-            ours = dict(zip(system.coordinates, (*system.positions(0), time(0))))
-            given = {
-                system.components[self._field(f).variable.number]: self._checked(x, "a background")
-                for f, x in background.items()
-            }
-            if any(
-                component.order or value.has(*(c.field for c in system.components))
-                for component, value in given.items()
-            ):
-                raise ValueError(
-                    "a background gives each field, and not its derivatives, as a function of the coordinates"
-                )
-            values = [
-                given.get(Component(f, 0), sp.S.Zero).xreplace(ours).diff(time(0), n) for f, n in system.components
-            ]
-        else:
-            raise TypeError(f"the background must be a dict from fields to values, as in {{u: 1}}; got {background!r}")
-        if degree is not None:
-            degree = as_count(degree, "degree", 1)
-            limits.DEGREE.check(degree)
-        shifted = fluctuations(system, values, degree)
-        fields = [(field, value) for field, value, c in zip(self.components, values, system.components) if not c.order]
-        return object.__new__(Langevin)._adopt(
-            shifted, {f: self._background.get(f, 0) + system.shown(x) for f, x in fields}
-        )
+        return self._of(about_background(self._model.system, background, degree))
 
-    def subs(self, *args: Any) -> "Langevin":
+    def subs(self, *args: object) -> "Langevin":
         """The model with values for parameters, or a ``Lambda`` for a given function; arguments as in SymPy.
 
         Use it where rates coincide: a formula with symbolic rates has removable poles there.
         """
-        pairs = read_values(self._system, [args] if len(args) == 2 else dict(*args).items(), self._checked)
-        background = {field: value.subs(pairs) for field, value in self._background.items()}
-        return object.__new__(Langevin)._adopt(substituted(self._system, pairs), background)
+        return self._of(with_values(self._model.system, args))
 
     def simulate(
         self,
-        observable: Any,
-        times: Any,
+        observable: ExprLike | Sequence[ExprLike],
+        times: ArrayLike,
         *,
         samples: int = 10_000,
         dt: float = 0.01,
         seed: int | None = 0,
-        sampler: Callable[..., Any] | None = None,
+        sampler: Sampler | None = None,
         runaway: Literal["raise", "warn"] = "raise",
     ) -> Simulation:
         """Means and standard errors of an observable, or of a list of them, over simulated trajectories.
@@ -451,7 +301,4 @@ class Langevin:
             samples). Noises are in alphabetical order.
         :param runaway: whether trajectories that overflow raise an error, or are left out with a warning.
         """
-        listed = isinstance(observable, list | tuple)
-        exprs = [self._checked(one, "an observable") for one in (observable if listed else [observable])]
-        result = simulate(self._system, exprs, times, as_count(samples, "samples", 2), dt, seed, sampler, runaway)
-        return result if listed else Simulation(result.mean[0], result.error[0])
+        return simulated_averages(self._model.system, observable, times, Sampling(samples, dt, seed, sampler, runaway))

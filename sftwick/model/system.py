@@ -1,49 +1,21 @@
-"""A model in first-order form, in variables of our own."""
+"""A model in first-order form: state' = drifts(state, noises), with the cumulants of the noises and of the start."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef, UndefinedFunction
 
-from ..algebra.names import bound
-from ..theory.times import time
-
-Jet = tuple[int, ...]
-"""How often something is differentiated by each coordinate of space."""
-
-
-def position(slot: int, axis: int) -> sp.Dummy:
-    """A coordinate of argument ``slot`` of a cumulant. Equations are written at slot 0, and at ``time(0)``."""
-    return bound(f"x{slot}.{axis}", real=True)
-
-
-class Variable(NamedTuple):
-    """A component of the state, or a noise, with its derivatives in space."""
-
-    number: int
-    jet: Jet
-    noise: bool = False
-
-    @property
-    def symbol(self) -> sp.Dummy:
-        return bound(f"{'noise' if self.noise else 'state'} {self.number} {' '.join(map(str, self.jet))}")
-
-
-def variables(expr: sp.Basic) -> list[Variable]:
-    words = [symbol.name.split() for symbol in expr.free_symbols if isinstance(symbol, sp.Dummy)]
-    found = [
-        Variable(int(w[1]), tuple(map(int, w[2:])), w[0] == "noise")
-        for w in words
-        if w[1:] and w[0] in ("state", "noise")
-    ]
-    return sorted(found, key=lambda variable: (variable.noise, variable))
+from ..theory.times import mean_component, time
+from ..theory.traversal import expressions
+from .variables import Jet, Variable, position, variables
 
 
 class Component(NamedTuple):
     """A field, or one of its time derivatives below the highest."""
 
-    field: Any
+    field: UndefinedFunction
     order: int
 
 
@@ -57,6 +29,15 @@ class Cumulant(NamedTuple):
     members: tuple[int, ...]
     instants: tuple[int, ...]
     value: sp.Expr
+
+    @property
+    def rank(self) -> int:
+        return len(self.members)
+
+    @property
+    def white_members(self) -> list[int]:
+        """Those that a delta function ties to another's time."""
+        return [member for member, instant in zip(self.members, self.instants) if self.instants.count(instant) > 1]
 
 
 @dataclass(frozen=True)
@@ -74,6 +55,8 @@ class System:
     initial: tuple[Cumulant, ...]
     start: sp.Expr
     stratonovich: bool
+    background: tuple[tuple[sp.Expr, sp.Expr], ...] = ()
+    """Each field with what has been subtracted from it, in the user's symbols."""
 
     @property
     def dimension(self) -> int:
@@ -91,38 +74,90 @@ class System:
     def no_jet(self) -> Jet:
         return (0,) * self.dimension
 
-    def state(self, component: int) -> sp.Dummy:
-        return Variable(component, self.no_jet).symbol
+    @property
+    def origin(self) -> tuple[sp.Expr, ...]:
+        return (sp.S.Zero,) * self.dimension
 
-    def positions(self, slot: int) -> tuple[sp.Dummy, ...]:
-        return tuple(position(slot, axis) for axis in range(self.dimension))
+    @cached_property
+    def state(self) -> list[sp.Dummy]:
+        """The symbol of each component."""
+        return [Variable(component, self.no_jet).symbol for component in range(self.size)]
+
+    @cached_property
+    def noise_symbols(self) -> list[sp.Dummy]:
+        return [Variable(noise, self.no_jet, True).symbol for noise in range(len(self.noises))]
+
+    def positions(self, argument: int) -> tuple[sp.Dummy, ...]:
+        return tuple(position(argument, axis) for axis in range(self.dimension))
+
+    @property
+    def point(self) -> tuple[sp.Dummy, ...]:
+        """The position and time that the drifts are written at."""
+        return (*self.positions(0), time(0))
 
     @cached_property
     def diffuses(self) -> bool:
         """Whether the equation at one position involves the fields at others."""
         return any(any(v.jet) and not v.noise for v in variables(sp.Tuple(*self.drifts)))
 
-    def highest(self, field: Any) -> int:
+    @cached_property
+    def fields(self) -> list[UndefinedFunction]:
+        return [component.field for component in self.components if not component.order]
+
+    @cached_property
+    def numbers(self) -> dict[Component, int]:
+        return {component: number for number, component in enumerate(self.components)}
+
+    @cached_property
+    def given_functions(self) -> set[UndefinedFunction]:
+        """Those that are neither field nor noise."""
+        exprs = expressions((self.drifts, self.cumulants, self.initial))
+        return {f.func for expr in exprs for f in expr.atoms(AppliedUndef) if mean_component(f) is None}
+
+    @cached_property
+    def parameters(self) -> set[sp.Symbol]:
+        exprs = expressions((self.drifts, self.cumulants, self.initial, self.start))
+        return {symbol for expr in exprs for symbol in expr.free_symbols if not isinstance(symbol, sp.Dummy)}
+
+    def highest(self, field: UndefinedFunction) -> int:
         """The component whose equation is the one that was typed for the field."""
-        return max(n for n, component in enumerate(self.components) if component.field == field)
+        number = self.numbers[Component(field, 0)]
+        while number + 1 < self.size and self.components[number + 1].field == field:
+            number += 1
+        return number
 
     def at(self, component: int, point: tuple[sp.Expr, ...]) -> sp.Expr:
         """A component at a point, as the user writes it."""
         field, order = self.components[component]
-        own = self.coordinates[-1] if not sp.Tuple(*point[:-1]).has(self.coordinates[-1]) else sp.Dummy("t")
-        return field(*point[:-1], own).diff(own, order).subs(own, point[-1])
+        if not order:
+            return field(*point)
+        *site, instant = point
+        t = sp.Dummy("t") if sp.Tuple(*site).has(self.coordinates[-1]) else self.coordinates[-1]
+        return field(*site, t).diff(t, order).subs(t, instant)
+
+    @cached_property
+    def shown_components(self) -> list[sp.Expr]:
+        return [self.at(component, self.coordinates) for component in range(self.size)]
 
     def shown(self, expr: sp.Basic) -> sp.Basic:
         """An expression of ours in the user's symbols."""
-        names = dict(zip((*self.positions(0), time(0), *self.positions(1), time(1)), self.coordinates + self.primed))
+        names = dict(zip((*self.point, *self.positions(1), time(1)), self.coordinates + self.primed))
         for variable in variables(expr):
-            base = self.noises[variable.number] if variable.noise else self.at(variable.number, self.coordinates)
+            base = self.noises[variable.number] if variable.noise else self.shown_components[variable.number]
             names[variable.symbol] = base.diff(*zip(self.coordinates, variable.jet)) if any(variable.jet) else base
         return expr.xreplace(names)
 
     def gradient(self, expr: sp.Expr, jet: Jet) -> sp.Expr:
         """The total derivative in space."""
-        for axis in (axis for axis, order in enumerate(jet) for _ in range(order)):
-            raised = {v: v._replace(jet=tuple(n + (i == axis) for i, n in enumerate(v.jet))) for v in variables(expr)}
-            expr = expr.diff(position(0, axis)) + sp.Add(*(expr.diff(v.symbol) * up.symbol for v, up in raised.items()))
+        for axis, order in enumerate(jet):
+            for _ in range(order):
+                expr = _total_derivative(expr, axis)
         return expr
+
+
+def _total_derivative(expr: sp.Expr, axis: int) -> sp.Expr:
+    terms = [expr.diff(position(0, axis))]
+    for variable in variables(expr):
+        raised = tuple(order + (i == axis) for i, order in enumerate(variable.jet))
+        terms.append(expr.diff(variable.symbol) * variable._replace(jet=raised).symbol)
+    return sp.Add(*terms)

@@ -1,67 +1,183 @@
-"""Questions in frequency, as questions about integrals over time in the stationary state."""
+"""Each question as a sum of joint cumulants of operators.
 
-from collections.abc import Sequence
+One in frequency is an integral over the past, in the stationary state:
+
+    spectrum(omega) = integral over s < 0 of exp(-I*omega*s) <u(0); v(s)> + exp(I*omega*s) <u(s); v(0)>
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import sympy as sp
+from sympy.core.function import UndefinedFunction
 
+from ..algebra.names import check_distinct_names
 from ..model.action import ModelAction
-from ..solve.answer import Question, single
-from ..space.plane_waves import Momenta
-from ..space.sites import Site
+from ..model.system import System
+from ..model.variables import Site
+from ..render.formatter import LaTeXFormatter
 from ..theory.times import is_time_invariant
-from .observables import OperatorProduct, OperatorSum
+from ..theory.traversal import map_expressions
+from ..wick.moment import average_title
+from .equations import MAX_DIMENSION
+from .observables import as_operators, read_expression, read_field, read_observable
+from .operators import OperatorProduct, OperatorSum, multiply, single
 
 _NOW = sp.S.Zero
 
+Arguments = tuple[OperatorSum, ...]
+"""Those of a joint cumulant. One argument makes it a moment."""
 
-def check_stationary(dynamics: ModelAction, what: str) -> None:
-    system = dynamics.system
-    if not system.stationary:
+
+@dataclass(frozen=True)
+class Question:
+    action: ModelAction
+    cumulants: tuple[Arguments, ...]
+    """They are added."""
+    title: str | Callable[[LaTeXFormatter], str] = ""
+    k: tuple[sp.Expr, ...] | None = None
+    """The momentum of the first argument, if the question is not in real space."""
+    cutoff: sp.Expr = sp.oo
+    amputated: bool = False
+    """Only the diagrams of the self-energy or the noise vertex count, without their legs."""
+    without_contact_delta: bool = False
+    """Where a response is a multiple of delta(x - y), that factor is left out."""
+    stand_ins: tuple[tuple[sp.Dummy, sp.Expr], ...] = ()
+    """Symbols of ours in the operators, each with what it is to be in the answer."""
+
+    @property
+    def operators(self) -> list[OperatorProduct]:
+        return [term for arguments in self.cumulants for argument in arguments for term in argument]
+
+    def without_stand_ins(self) -> "Question":
+        cumulants = map_expressions(self.cumulants, lambda expr: expr.xreplace(dict(self.stand_ins)))
+        return replace(self, cumulants=cumulants, stand_ins=())
+
+
+def _check_has_space(system: System) -> None:
+    if not 0 < system.dimension <= MAX_DIMENSION:
+        raise ValueError(
+            f"momenta need fields with 1 to {MAX_DIMENSION} coordinates of space; these have {system.dimension}"
+        )
+
+
+def _cutoff(system: System, cutoff: object) -> sp.Expr:
+    if cutoff is None:
+        return sp.oo
+    _check_has_space(system)
+    largest = read_expression(system, cutoff, "the cutoff")
+    if largest.is_extended_positive is False:
+        raise ValueError(f"the cutoff must be positive; got {cutoff}")
+    return largest
+
+
+def _momentum(system: System, k: object) -> tuple[sp.Expr, ...] | None:
+    if k is None:
+        return None
+    _check_has_space(system)
+    listed = list(k) if isinstance(k, Iterable) and not isinstance(k, str) else [k, *system.origin[1:]]
+    if len(listed) != system.dimension:
+        raise ValueError(f"k must have {system.dimension} component(s); got {k}")
+    return tuple(read_expression(system, component, "k") for component in listed)
+
+
+def cumulant_question(action: ModelAction, observables: object, cutoff: object) -> Question:
+    system = action.system
+    if not isinstance(observables, list | tuple) or not observables:
+        raise TypeError(f"a cumulant takes a list of observables, as in [u(t), u(s)]; got {observables!r}")
+    exprs = [read_observable(system, observable) for observable in observables]
+    check_distinct_names(exprs)
+    # Equal observables get equal operators, with the same integration variables, so that they can be counted.
+    operators = {expr: as_operators(system, expr) for expr in dict.fromkeys(exprs)}
+    arguments = tuple(operators[expr] for expr in exprs)
+    return Question(action, (arguments,), average_title(*exprs), cutoff=_cutoff(system, cutoff))
+
+
+def response_question(action: ModelAction, observable: object, kicked: object, cutoff: object) -> Question:
+    system = action.system
+    expr = read_observable(system, observable)
+    operators = as_operators(system, expr)
+    kick = read_field(system, kicked)
+    check_distinct_names([expr, kick.time, *kick.site])
+    field, order = system.components[kick.variable.number]
+    if order or isinstance(kicked, UndefinedFunction):
+        raise ValueError(
+            f"name the kicked equation by its field at a point, as in {field(*system.primed)}; got {kicked}"
+        )
+    point = (*kick.site, kick.time)
+    kicked_operators = multiply([operators, single(system, system.highest(field), point, response=True)])
+    title = average_title(expr * sp.I * sp.Function("psi")(*point))
+    return Question(action, ((kicked_operators,),), title, cutoff=_cutoff(system, cutoff))
+
+
+def structure_factor_question(action: ModelAction, u: object, v: object, k: object, cutoff: object) -> Question:
+    system = action.system
+    if k is None:
+        raise TypeError("a structure factor needs a momentum k")
+    fields = read_field(system, u), read_field(system, v)
+    arguments = tuple(single(system, one.variable.number, (*system.origin, one.time)) for one in fields)
+    return Question(action, (arguments,), "S", _momentum(system, k), _cutoff(system, cutoff))
+
+
+def _check_stationary(action: ModelAction, what: str) -> None:
+    if not action.system.stationary:
         raise ValueError(f"{what} belongs to the stationary state; make the model with start=-oo")
-    for piece in (*dynamics.free, *(piece for pieces in dynamics.vertices for piece in pieces)):
-        if not is_time_invariant(value := piece.coefficient * piece.kernel):
-            raise ValueError(
-                f"{what} needs equations and noise that do not change with time, and {system.shown(value)} does"
-            )
+    for term in action.terms:
+        if not is_time_invariant(value := term.coefficient * term.kernel):
+            shown = action.system.shown(value)
+            raise ValueError(f"{what} needs equations and noise that do not change with time, and {shown} does")
 
 
-def _earlier(observable: OperatorSum, moment: sp.Dummy, rate: sp.Expr) -> OperatorSum:
-    """The integral of exp(rate * moment) times the observable, over the past."""
-    return [
-        OperatorProduct(term.coefficient * sp.exp(rate * moment), term.insertions, ((moment, -sp.oo, _NOW),))
-        for term in observable
-    ]
+def _over_the_past(
+    system: System, component: int, site: Site, rate: sp.Expr, s: sp.Dummy, *, response: bool = False
+) -> OperatorProduct:
+    """The integral of exp(rate*s) times a field or a kick, over s < 0."""
+    (operator,) = single(system, component, (*site, s), response=response)
+    return OperatorProduct(sp.exp(rate * s), operator.insertions, ((s, -sp.oo, _NOW),))
 
 
-def two_sided(
-    dynamics: ModelAction,
-    components: Sequence[int],
-    sites: Sequence[Site],
-    omega: sp.Expr,
-    window: Momenta,
-    amputated: bool,
-) -> Question:
-    """The transform of the connected <first(t) second(0)>, in its two halves."""
+def _two_halves(
+    system: System, components: Sequence[int], sites: Sequence[Site], omega: sp.Expr
+) -> tuple[Arguments, ...]:
     s = sp.Dummy("s", real=True)
-
-    def field(which: int, instant: sp.Expr) -> OperatorSum:
-        return single(dynamics, components[which], (*sites[which], instant))
-
-    first_later = [field(0, _NOW), _earlier(field(1, s), s, -sp.I * omega)]
-    second_later = [_earlier(field(0, s), s, sp.I * omega), field(1, _NOW)]
-    return Question(dynamics, first_later, window, amputated, second_later)
+    now = [single(system, component, (*site, _NOW)) for component, site in zip(components, sites)]
+    first_earlier = _over_the_past(system, components[0], sites[0], sp.I * omega, s)
+    second_earlier = _over_the_past(system, components[1], sites[1], -sp.I * omega, s)
+    return (now[0], (second_earlier,)), ((first_earlier,), now[1])
 
 
-def self_energy(
-    dynamics: ModelAction, row: int, columns: Sequence[int], site: Site, rate: sp.Expr, window: Momenta
+def spectrum_question(action: ModelAction, u: object, v: object, omega: object, k: object, cutoff: object) -> Question:
+    system = action.system
+    _check_stationary(action, "a spectrum")
+    fields = read_field(system, u), read_field(system, v)
+    frequency = read_expression(system, omega, "omega")
+    halves = _two_halves(system, [one.variable.number for one in fields], [one.site for one in fields], frequency)
+    return Question(action, halves, "S", _momentum(system, k), _cutoff(system, cutoff))
+
+
+def self_energy_question(
+    action: ModelAction, u: object, v: object, omega: object, k: object, cutoff: object, noise_vertex: bool
 ) -> Question:
-    """The amputated diagrams of the response to a kick that goes as exp(rate*t).
+    system = action.system
+    _check_stationary(action, "a self-energy")
+    ends = read_field(system, u), read_field(system, v)
+    frequency = read_expression(system, omega, "omega")
+    question = Question(action, (), k=_momentum(system, k), cutoff=_cutoff(system, cutoff), amputated=True)
+    components = [system.components[one.variable.number] for one in ends]
+    if any(component.order for component in components):
+        raise ValueError("a self-energy is between fields, not their time derivatives")
+    rows = [system.highest(component.field) for component in components]
+    sites = [one.site if k is None else system.origin for one in ends]
+    if noise_vertex:
+        return replace(question, cumulants=_two_halves(system, rows, sites, frequency), title=r"\Pi")
 
-    ``columns`` are a field and its time derivatives, each of which is ``rate`` times the one before.
-    """
-    s = sp.Dummy("s", real=True)
-    kicks = [
-        single(dynamics, column, (*site, s), response=True)[0]._replace(coefficient=rate**n)
-        for n, column in enumerate(columns)
-    ]
-    return Question(dynamics, [single(dynamics, row, (*site, _NOW)), _earlier(kicks, s, rate)], window, True)
+    # With one symbol for -I*omega the denominators stay linear in it, as one writes them.
+    stand_in = sp.Dummy("rate")
+    rate = stand_in if frequency != 0 else frequency
+    s, kicks = sp.Dummy("s", real=True), []
+    # The field goes as exp(rate*s), so each of its time derivatives is `rate` times the one before.
+    for order, column in enumerate(range(ends[1].variable.number, rows[1] + 1)):
+        kick = _over_the_past(system, column, sites[0], rate, s, response=True)
+        kicks.append(kick._replace(coefficient=kick.coefficient * rate**order))
+    arguments = single(system, rows[0], (*sites[0], _NOW)), tuple(kicks)
+    return replace(question, cumulants=(arguments,), title=r"\Sigma", stand_ins=((stand_in, -sp.I * frequency),))

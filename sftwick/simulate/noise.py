@@ -1,23 +1,39 @@
-"""Gaussian noise on a grid of times, at a few positions. Row ``noise * sites + site`` of an array is one noise."""
+"""Noise on a grid of times, at a few positions. Row ``noise * sites + site`` of an array is one noise."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
+from ..aliases import Array
 from ..exact.domains import NoClosedForm
 from ..exact.reading import exponentials
 from ..model.cumulants import orderings
 from ..model.system import Cumulant, System
-from ..numeric.arithmetic import Array, Doubles
+from ..model.variables import Site
+from ..numeric.arithmetic import Doubles
 from ..numeric.networks.from_theory import matrix_function
-from ..space.sites import Site
 from ..theory.times import time
 
 MAX_GRID = 6000
 """Times by noises by positions, for a kernel whose covariance matrix must be factorised whole."""
+
+Sampler = Callable[[np.random.Generator, Array, Array, int], ArrayLike]
+"""A user's ``sampler(rng, edges, positions, samples)``."""
+
+
+class NoiseStep(NamedTuple):
+    """Arrays of shape (noises * sites, samples), or with one column for all samples."""
+
+    before: Array
+    """The smooth noise at the beginning of the step."""
+    after: Array
+    white: Array | None
+    """The white noise, averaged over the step."""
 
 
 class NotPositive(ValueError):
@@ -38,23 +54,28 @@ def square_root(covariance: Array) -> Array:
     return vectors[:, kept] * np.sqrt(values[kept])
 
 
-def cumulant_matrix(parts: Sequence[Cumulant], count: int, system: System, sites: Sequence[Site]) -> sp.ImmutableMatrix:
-    """Cumulants of one rank, 1 or 2, for ``count`` members at each site."""
-    rank = len(parts[0].members) if parts else 2
-    matrix = sp.zeros(count * len(sites), count * len(sites) if rank == 2 else 1)
-    for part, chosen in product(
-        (p for c in parts for p in orderings(c, system.dimension)), product(range(len(sites)), repeat=rank)
-    ):
-        names = {x: at for j, site in enumerate(chosen) for x, at in zip(system.positions(j), sites[site])}
-        matrix[(*(member * len(sites) + site for member, site in zip(part.members, chosen)), 0)[:2]] += (
-            part.value.xreplace(names)
-        )
+def draw(factor: Array, rng: np.random.Generator, samples: int) -> Array:
+    """Gaussian columns with the covariance ``factor @ factor.T``."""
+    return factor @ rng.standard_normal((factor.shape[1], samples))
+
+
+def cumulant_matrix(
+    parts: Sequence[Cumulant], rank: int, count: int, system: System, sites: Sequence[Site]
+) -> sp.ImmutableMatrix:
+    """Means as a column, or covariances as a square, for ``count`` members at each site."""
+    size = count * len(sites)
+    matrix = sp.zeros(size, size if rank == 2 else 1)
+    for part in (ordered for cumulant in parts for ordered in orderings(cumulant, system.dimension)):
+        for chosen in product(range(len(sites)), repeat=rank):
+            positions = {x: at for j, site in enumerate(chosen) for x, at in zip(system.positions(j), sites[site])}
+            row, *column = (member * len(sites) + site for member, site in zip(part.members, chosen))
+            matrix[row, column[0] if column else 0] += part.value.xreplace(positions)
     if matrix.has(sp.DiracDelta):
         raise ValueError("noise that is white in space cannot be sampled at a point; give it a correlation length")
     return sp.ImmutableMatrix(matrix)
 
 
-def _exponentials(kernel: sp.ImmutableMatrix) -> dict[float, Array] | None:
+def _ornstein_uhlenbeck_factors(kernel: sp.ImmutableMatrix) -> dict[float, Array] | None:
     """The factor L for each rate, if the kernel is a sum of L L^T exp(-rate |t - s|)."""
     amplitudes: dict[float, Array] = defaultdict(lambda: np.zeros(kernel.shape))
     try:
@@ -63,69 +84,94 @@ def _exponentials(kernel: sp.ImmutableMatrix) -> dict[float, Array] | None:
                 if any(powers) or later + earlier != 0 or not (earlier.is_nonnegative and constant.is_real):
                     return None
                 amplitudes[float(earlier)][entry] += float(constant)
-        symmetric = all(np.allclose(matrix, matrix.T, rtol=1e-12, atol=0) for matrix in amplitudes.values())
-        return {rate: square_root(matrix) for rate, matrix in amplitudes.items()} if symmetric else None
+        if not all(np.allclose(matrix, matrix.T, rtol=1e-12, atol=0) for matrix in amplitudes.values()):
+            return None
+        return {rate: square_root(matrix) for rate, matrix in amplitudes.items()}
     except (NoClosedForm, NotPositive):
         return None
+
+
+def _on_grid(matrix: sp.ImmutableMatrix, *times: Array) -> Array:
+    values = matrix_function(matrix, len(times), Doubles())(*times)
+    # A multiple of the identity comes as a 1 by 1 matrix.
+    return values if values.shape[-2:] == matrix.shape else values * np.eye(matrix.rows)
 
 
 class GaussianNoise:
     def __init__(self, system: System, sites: Sequence[Site], grid: Array) -> None:
         for part in system.cumulants:
-            if len(part.members) > 2:
+            if part.rank > 2:
                 raise ValueError(
                     f"{system.noises[part.members[0]]} is not Gaussian, and cannot be sampled from its cumulants; "
                     "pass a sampler"
                 )
-        self._grid, self._steps, self._size = grid, np.diff(grid), len(system.noises) * len(sites)
-        mean, white, coloured = (
-            cumulant_matrix(
-                [part for part in system.cumulants if part.instants == instants], len(system.noises), system, sites
-            )
-            for instants in ((0,), (0, 0), (0, 1))
-        )
-        self._means = self._values(mean, grid)[:, :, :1] if mean.todok() else np.zeros((len(grid), 1, 1))
-        middles = (grid[1:] + grid[:-1])[: None if white.has(time(0)) else 1] / 2
-        self._white = [square_root(matrix) for matrix in self._values(white, middles)] if white.todok() else []
-        self._rates, self._whole = _exponentials(coloured), None
-        if self._rates is None:
-            if len(grid) * self._size > MAX_GRID:
-                raise ValueError(
-                    f"this kernel is sampled from its whole covariance, of side {len(grid) * self._size:,}, and the "
-                    f"limit is {MAX_GRID:,}; raise dt, ask for fewer positions, or pass a sampler"
-                )
-            blocks = self._values(coloured, grid[:, None], grid[None, :])
-            self._whole = square_root(blocks.transpose(0, 2, 1, 3).reshape(len(grid) * self._size, -1))
+        self._grid = grid
+        self._size = len(system.noises) * len(sites)
 
-    def _values(self, matrix: sp.ImmutableMatrix, *times: Array) -> Array:
-        values = matrix_function(matrix, len(times), Doubles())(*times)
-        return values if values.shape[-2:] == matrix.shape else values * np.eye(matrix.rows)
+        def matrix(*instants: int) -> sp.ImmutableMatrix:
+            parts = [part for part in system.cumulants if part.instants == instants]
+            return cumulant_matrix(parts, len(instants), len(system.noises), system, sites)
+
+        mean, white, coloured = matrix(0), matrix(0, 0), matrix(0, 1)
+        self._means = _on_grid(mean, grid) if mean.todok() else np.zeros((len(grid), 1, 1))
+        middles = (grid[1:] + grid[:-1]) / 2
+        # A constant covariance is factorised once.
+        middles = middles if white.has(time(0)) else middles[:1]
+        self._white = [square_root(covariance) for covariance in _on_grid(white, middles)] if white.todok() else []
+        factors = _ornstein_uhlenbeck_factors(coloured)
+        self._by_rate = factors or {}
+        self._whole = self._whole_factor(coloured) if factors is None else None
+
+    def _whole_factor(self, kernel: sp.ImmutableMatrix) -> Array:
+        side = len(self._grid) * self._size
+        if side > MAX_GRID:
+            raise ValueError(
+                f"this kernel is sampled from its whole covariance, of side {side:,}, and the "
+                f"limit is {MAX_GRID:,}; raise dt, ask for fewer positions, or pass a sampler"
+            )
+        blocks = _on_grid(kernel, self._grid[:, None], self._grid[None, :])
+        return square_root(blocks.transpose(0, 2, 1, 3).reshape(side, side))
 
     @property
     def floats_per_sample(self) -> int:
         return self._size * (4 if self._whole is None else 2 * len(self._grid))
 
     def _coloured(self, rng: np.random.Generator, samples: int) -> Iterator[Array]:
-        def draw(factor: Array) -> Array:
-            return factor @ rng.standard_normal((factor.shape[1], samples))
-
+        """At each time of the grid."""
         if self._whole is not None:
-            yield from draw(self._whole).reshape(len(self._grid), self._size, samples)
+            yield from draw(self._whole, rng, samples).reshape(len(self._grid), self._size, samples)
             return
-        states = {rate: draw(factor) for rate, factor in (self._rates or {}).items()}
-        for step in (*self._steps, 0.0):
+        states = {rate: draw(factor, rng, samples) for rate, factor in self._by_rate.items()}
+        for step in (*np.diff(self._grid), 0.0):
             yield sum(states.values(), np.zeros((self._size, 1)))
             # The AR(1) step is exact for an exponential kernel.
-            for rate, factor in (self._rates or {}).items():
-                states[rate] = np.exp(-rate * step) * states[rate] + draw(np.sqrt(-np.expm1(-2 * rate * step)) * factor)
+            for rate, factor in self._by_rate.items():
+                kick = draw(np.sqrt(-np.expm1(-2 * rate * step)) * factor, rng, samples)
+                states[rate] = np.exp(-rate * step) * states[rate] + kick
 
-    def steps(self, rng: np.random.Generator, samples: int) -> Iterator[tuple[Array, Array, Array | None]]:
-        """For each step: the smooth noise at its two ends, and the white noise averaged over it."""
-        smooth = (
-            values + mean if mean.any() else values for values, mean in zip(self._coloured(rng, samples), self._means)
-        )
+    def steps(self, rng: np.random.Generator, samples: int) -> Iterator[NoiseStep]:
+        pairs = zip(self._coloured(rng, samples), self._means)
+        smooth = (values + mean if mean.any() else values for values, mean in pairs)
         before = next(smooth)
-        for n, (step, after) in enumerate(zip(self._steps, smooth)):
-            factor = self._white[n % len(self._white)] / np.sqrt(step) if self._white else None
-            yield before, after, None if factor is None else factor @ rng.standard_normal((factor.shape[1], samples))
+        for n, (step, after) in enumerate(zip(np.diff(self._grid), smooth)):
+            white = draw(self._white[n % len(self._white)] / np.sqrt(step), rng, samples) if self._white else None
+            yield NoiseStep(before, after, white)
             before = after
+
+
+class SampledNoise:
+    """From a user's sampler, whose averages over the steps act as white noise does."""
+
+    def __init__(self, system: System, sites: Sequence[Site], grid: Array, sampler: Sampler) -> None:
+        self._grid, self._sampler = grid, sampler
+        self._positions = np.array(sites, dtype=float).reshape(len(sites), system.dimension)
+        self._shape = (len(grid) - 1, len(system.noises), len(sites))
+        self.floats_per_sample = len(grid) * len(system.noises) * len(sites)
+
+    def steps(self, rng: np.random.Generator, samples: int) -> Iterator[NoiseStep]:
+        shape = (*self._shape, samples)
+        values = Doubles().array(self._sampler(rng, self._grid.copy(), self._positions.copy(), samples))
+        if values.shape != shape or not np.isfinite(values).all():
+            raise ValueError(f"the sampler must give finite numbers of shape {shape}; got {values.shape}")
+        quiet = np.zeros((shape[1] * shape[2], 1))
+        return (NoiseStep(quiet, quiet, step.reshape(-1, samples)) for step in values)

@@ -1,266 +1,183 @@
-"""One diagram in momentum space, as a problem for the exact integrator.
+"""One diagram with a momentum on each line, as a theory of its own.
 
-A field at one momentum is a site of its own. With phi(x) the integral of exp(I*p*x) phi(p), a derivative is
-I*p on its leg. Each vertex becomes a tensor whose legs are at the sites of their lines.
+Each momentum is a site, and each vertex a tensor whose legs are at the sites of their lines.
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 from itertools import permutations, product
 from math import factorial, prod
-from typing import Any
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.utilities.iterables import multiset_permutations
 
-from ..exact.domains import NoClosedForm
-from ..exact.eigenvalues import has_feedback
-from ..exact.integrator import Integrator
-from ..exact.stationary import StationaryIntegrator
-from ..loops.integrand import Vector, loop_momentum
-from ..model.action import ActionTerm, ModelAction
-from ..model.system import Jet
-from ..parsing.observables import ObservedTerm
+from ..loops.integrand import Vector
+from ..model.action import ModelVertex
+from ..model.terms import ActionTerm
+from ..model.variables import Jet
 from ..theory.amputation import to_integrate
-from ..theory.observable import Observable
-from ..theory.problem import Interaction, Legs, LinearProblem, Term, Theory
-from ..theory.time_orders import TimeOrder
-from ..theory.times import time
+from ..theory.problem import Interaction, Legs, Term, Theory
+from ..theory.times import TIMES, time
 from ..topology.amputation import amputate
 from ..topology.graph import Diagram
-from .fourier import NoTransform, arm_momentum, transform
-from .sites import linear_problem, with_means
+from .base import TimeIntegral
+from .modes import FourierModes, opposite
+from .observed import ObservedPart, ObservedTerm
+from .placement import PlacedTerm
 
-_TIMES = [time(i) for i in range(16)]
-
-
-def _gradient(p: Vector, jet: Jet) -> sp.Expr:
-    return sp.Mul(*((sp.I * x) ** n for x, n in zip(p, jet)))
-
-
-def _minus(p: Vector) -> Vector:
-    return tuple(-x for x in p)
+_Entries = dict[tuple[Legs, ...], list[sp.Expr]]
+"""What adds up to each entry of a tensor."""
 
 
-class MomentumModes:
-    """A system that is invariant under translation, momentum by momentum."""
-
-    def __init__(self, dynamics: ModelAction) -> None:
-        self.dynamics, self._system = dynamics, dynamics.system
-        self.zero: Vector = (sp.S.Zero,) * self._system.dimension
-        for piece in (*dynamics.free, *(piece for pieces in dynamics.vertices for piece in pieces)):
-            shift = {
-                x: x + a for j in range(len(piece.forces)) for x, a in zip(self._system.positions(j), self._momentum)
-            }
-            for part in piece.coefficient, piece.kernel:
-                moved = part.xreplace(shift)
-                if moved != part and (part.has(sp.Sum) or sp.simplify(moved - part) != 0):
-                    raise ValueError(
-                        f"the system is not invariant under translation: {self._system.shown(part)} depends on "
-                        "position. Derivatives in space and momenta are covered only for systems that are"
-                    )
-
-    @property
-    def _momentum(self) -> Vector:
-        return loop_momentum(0, self._system.dimension)
-
-    def _factor(self, piece: ActionTerm, arms: Sequence[Vector]) -> sp.Expr:
-        """The piece's value, where the legs of each arm have these total momenta."""
-        try:
-            kernel = transform(piece.kernel, len(arms), self._system.dimension)
-        except NoTransform:
-            raise ValueError(
-                f"no Fourier transform is known for the kernel {self._system.shown(piece.kernel)}. Covered are delta "
-                "functions, and decaying exponentials, Gaussians, Lorentzians and sech, also times a cosine"
-            ) from None
-        kernel = kernel.xreplace({arm_momentum(j, axis): x for j, p in enumerate(arms) for axis, x in enumerate(p)})
-        return sp.Mul(
-            piece.coefficient, kernel, *(_gradient(_minus(p), arm.noise_jet) for p, arm in zip(arms, piece.forces))
-        )
-
-    def linear_problem(self, momenta: Sequence[Vector], mirror: Sequence[int]) -> LinearProblem:
-        """Site n has ``momenta[n]``, and site ``mirror[n]`` its negative. Only the site of zero has a mean."""
-        size = self._system.size
-
-        def place(piece: ActionTerm) -> Iterator[tuple[Sequence[int], sp.Expr]]:
-            for site, p in enumerate(momenta):
-                if piece.forces[0].phi:
-                    yield [site * size], piece.coefficient * _gradient(p, piece.forces[0].phi[0].jet)
-                elif len(piece.forces) == 1 and p == self.zero:
-                    yield [site * size], self._factor(piece, [p])
-                elif len(piece.forces) == 2 and p != self.zero:
-                    yield [site * size, mirror[site] * size], self._factor(piece, [_minus(p), p])
-
-        return linear_problem(self.dynamics, size * len(momenta), place)
-
-    @cached_property
-    def linear(self) -> sp.ImmutableMatrix:
-        """At the first loop momentum."""
-        return self.linear_problem([self._momentum], [0]).linear
-
-    @cached_property
-    def isotropic(self) -> bool:
-        """Whether the linear problem depends on the momentum's length alone."""
-        q, square = self._momentum, sp.Dummy(positive=True)
-        full, radial = (self.linear_problem([p], [0]) for p in (q, (sp.sqrt(square), *self.zero[1:])))
-        pairs = [(getattr(full, n), getattr(radial, n)) for n in ("linear", "white", "coloured", "initial_covariance")]
-        differences = (x for a, b in pairs for x in a - b.xreplace({square: sum(x**2 for x in q)}))
-        return all(x == 0 or sp.expand(x) == 0 or sp.simplify(x) == 0 for x in differences)
-
-    def time_integral(
-        self,
-        diagram: Diagram,
-        probe: Observable,
-        readings: Sequence[ObservedTerm],
-        kinds: Sequence[list[ActionTerm]],
-        momenta: Sequence[Vector],
-        times: TimeOrder,
-    ) -> sp.Expr:
-        """The diagram with these momenta on its lines, integrated over time."""
-        return _Routed(self, diagram, momenta, probe.selection == "amputated").value(probe, readings, kinds, times)
+class _LineEnd(NamedTuple):
+    momentum: Vector
+    offset: int
+    """The first component of its site."""
 
 
-def _integrated(theory: Theory, probe: Observable, diagram: Diagram, times: TimeOrder) -> sp.Expr:
-    if has_feedback(theory.free.linear):
-        # The eigenvalues would bring a square root for each line, which the arithmetic can hardly bear.
-        with suppress(NoClosedForm):
-            resolvent = StationaryIntegrator(theory, [probe], times, real_denominators=False)
-            return resolvent.formula(resolvent.diagram(probe, diagram))
-    integrator = Integrator(theory, [probe], times)
-    return integrator.formula(integrator.diagram(probe, diagram))
+class _Factor(NamedTuple):
+    """A field or a psi in a monomial, which is to be put on the end of some line."""
+
+    component: int
+    jet: Jet
+    force: int
 
 
-class _Routed:
-    def __init__(self, modes: MomentumModes, diagram: Diagram, momenta: Sequence[Vector], amputated: bool) -> None:
-        self._modes, self._diagram, self._size = modes, diagram, modes.dynamics.system.size
+class _Assignment(NamedTuple):
+    legs: tuple[Legs, ...]
+    flows: list[tuple[Vector, _Factor]]
+    """Each factor with the momentum that it then has."""
+    repeats: int
+    """The number of permutations of like factors, which all do the same."""
+
+
+class RoutedDiagram:
+    def __init__(self, modes: FourierModes, diagram: Diagram, momenta: Sequence[Vector], amputated: bool) -> None:
+        self._modes, self._diagram = modes, diagram
         self._hidden: dict[sp.Expr, sp.Dummy] = {}
         # A leg that is removed needs no propagator at its momentum. It only names a component, at the first site.
         removed = {stump.line for stump in amputate(diagram).stumps} if amputated else set()
-        carried = [modes.zero if line in removed else p for line, p in enumerate(momenta)]
-        self._sites = list({self._site(p): None for p in (modes.zero, *carried, *map(_minus, carried))})
+        carried = [p for line, p in enumerate(momenta) if line not in removed]
+        self._sites = list(dict.fromkeys(map(self._site, [modes.zero, *carried, *map(opposite, carried)])))
 
-        def leg(line: int, end: int, response: bool) -> tuple[Vector, int]:
-            """Its momentum, and the first component of its site. R takes psi(-p) to phi(p)."""
-            p = _minus(momenta[line]) if end else momenta[line]
-            return p, 0 if line in removed else self._offset(_minus(p) if response else p)
+        def line_end(line: int, end: int, response: bool) -> _LineEnd:
+            p = opposite(momenta[line]) if end else momenta[line]
+            if line in removed:
+                return _LineEnd(p, 0)
+            # R takes psi(-p) to phi(p).
+            site = self._site(opposite(p) if response else p)
+            return _LineEnd(p, self._sites.index(site) * modes.system.size)
 
-        self._legs = [
-            [leg(line, end, slot.response) for line, end in legs]
+        self._ends = [
+            [line_end(line, end, slot.response) for line, end in legs]
             for slot, legs in zip(diagram.skeleton.slots, diagram.leg_lines())
         ]
 
+    @property
+    def hidden_values(self) -> dict[sp.Dummy, sp.Expr]:
+        return {symbol: expr for expr, symbol in self._hidden.items()}
+
     def _hide(self, expr: sp.Expr, **assumptions: bool) -> sp.Expr:
         """One symbol for a function of the momenta, which keeps the integrator's polynomials small."""
-        return (
-            self._hidden.setdefault(expr, sp.Dummy(f"h{len(self._hidden):03}", **assumptions))
-            if expr.free_symbols
-            else expr
-        )
+        if not expr.free_symbols:
+            return expr
+        return self._hidden.setdefault(expr, sp.Dummy(f"h{len(self._hidden):03}", **assumptions))
 
     def _site(self, p: Vector) -> Vector:
         if not self._modes.isotropic:
             return p
         # p and -p must come to one site, however SymPy would write their squares.
-        p = min(p, _minus(p), key=lambda vector: sp.default_sort_key(sp.Tuple(*_minus(vector))))
-        square = sp.Add(*(x**2 for x in p)) if len(p) > 1 else sp.factor(p[0] ** 2)
+        p = min(p, opposite(p), key=lambda vector: sp.default_sort_key(sp.Tuple(*opposite(vector))))
+        square = sp.Add(*(component**2 for component in p)) if len(p) > 1 else sp.factor(p[0] ** 2)
         return (sp.sqrt(self._hide(square, positive=True)), *self._modes.zero[1:])
 
-    def _offset(self, p: Vector) -> int:
-        return self._sites.index(self._site(p)) * self._size
-
-    def _slots(self, point: int) -> dict[bool, list[tuple[Vector, int]]]:
+    def _ends_at(self, point: int, response: bool) -> list[_LineEnd]:
         skeleton = self._diagram.skeleton
-        return {True: [], False: []} | {skeleton.slots[s].response: self._legs[s] for s in skeleton.slots_of(point)}
+        slots = [slot for slot in skeleton.slots_of(point) if skeleton.slots[slot].response == response]
+        return [end for slot in slots for end in self._ends[slot]]
 
-    def _terms(self, entries: dict[tuple[Legs, ...], list[sp.Expr]]) -> tuple[Term, ...]:
-        terms = []
-        for points, values in entries.items():
-            by_time = defaultdict(list)
-            for value in values:
-                constant, timed = value.as_independent(*_TIMES, AppliedUndef, as_Add=False)
-                by_time[timed].append(constant)
-            parts = [
-                (timed, *sp.factor(sp.Add(*c)).as_independent(sp.Dummy, sp.Symbol, as_Add=False))
-                for timed, c in by_time.items()
-            ]
-            if (total := sp.Add(*(timed * number * self._hide(rest) for timed, number, rest in parts))) != 0:
-                terms.append(Term(points, total, ordered=True))
-        return tuple(terms)
-
-    def _assignments(
-        self, points: Sequence[int], wanted: Sequence[dict[bool, list[tuple]]]
-    ) -> Iterator[tuple[tuple[Legs, ...], list[tuple], int]]:
-        """Each different way to put (component, jet, arm) on the points' legs.
-
-        It gives the components, each leg's (momentum, jet, arm), and the number of permutations that do the same.
-        """
-        slots = [(self._slots(point)[kind], own[kind]) for point, own in zip(points, wanted) for kind in (True, False)]
-        repeats = prod(factorial(n) for _, own in slots for n in Counter(own).values())
-        arrangements: list[Any] = [multiset_permutations(own) if own else [[]] for _, own in slots]
+    def _assignments(self, points: Sequence[int], factors: Sequence[list[_Factor]]) -> Iterator[_Assignment]:
+        """Each different way to put factors on the ends of lines. They are listed by point, first psi and then phi."""
+        ends = [self._ends_at(point, response) for point in points for response in (True, False)]
+        repeats = prod(factorial(count) for own in factors for count in Counter(own).values())
+        arrangements: list[list] = [list(multiset_permutations(own)) if own else [[]] for own in factors]
         for orders in product(*arrangements):
-            sides = [
-                tuple(offset + leg[0] for (_, offset), leg in zip(legs, order))
-                for (legs, _), order in zip(slots, orders)
-            ]
-            flows = [(p, *leg[1:]) for (legs, _), order in zip(slots, orders) for (p, _), leg in zip(legs, order)]
-            yield tuple(map(Legs, sides[::2], sides[1::2])), flows, repeats
+            components, flows = [], []
+            for own_ends, order in zip(ends, orders):
+                components.append(tuple(end.offset + factor.component for end, factor in zip(own_ends, order)))
+                flows += [(end.momentum, factor) for end, factor in zip(own_ends, order)]
+            yield _Assignment(tuple(map(Legs, components[::2], components[1::2])), flows, repeats)
 
-    def _vertex(self, points: Sequence[int], pieces: Sequence[ActionTerm]) -> tuple[Term, ...]:
-        entries, shape, moving = defaultdict(list), pieces[0].shape, self._modes.dynamics.moving
-        for piece, order in product(pieces, permutations(range(len(points)))):
-            if tuple(shape[p] for p in order) != shape:
-                continue
-            arms = [[(j, arm) for j, arm in enumerate(piece.forces) if arm.point == p] for p in order]
-            wanted = [
-                {
-                    True: [(arm.psi, (), j) for j, arm in own],
-                    False: [(leg.number, leg.jet, j) for j, arm in own for leg in arm.phi],
-                }
-                for own in arms
-            ]
-            for legs, flows, repeats in self._assignments(points, wanted):
-                totals = [tuple(map(sp.Add, *(p for p, _, arm in flows if arm == j))) for j in range(len(piece.forces))]
-                value = with_means(self._modes._factor(piece, totals), piece, [0] * len(piece.forces), moving)
-                value = value.xreplace({time(old): time(new) for new, old in enumerate(order)})
-                entries[legs].append(sp.Mul(repeats, value, *(_gradient(p, jet) for p, jet, _ in flows)))
+    def _weight(self, assignment: _Assignment) -> sp.Expr:
+        return sp.Mul(assignment.repeats, *(self._modes.gradient(p, factor.jet) for p, factor in assignment.flows))
+
+    def _entry(self, values: Sequence[sp.Expr]) -> sp.Expr:
+        """Their sum, with one symbol for all that multiplies each function of time."""
+        constants = defaultdict(list)
+        for value in values:
+            constant, timed = value.as_independent(*TIMES, AppliedUndef, as_Add=False)
+            constants[timed].append(constant)
+        terms = []
+        for timed, parts in constants.items():
+            number, rest = sp.factor(sp.Add(*parts)).as_independent(sp.Dummy, sp.Symbol, as_Add=False)
+            terms.append(timed * number * self._hide(rest))
+        return sp.Add(*terms)
+
+    def _terms(self, entries: _Entries) -> tuple[Term, ...]:
+        terms = (Term(legs, self._entry(values), ordered=True) for legs, values in entries.items())
+        return tuple(term for term in terms if term.coefficient != 0)
+
+    def _vertex_entries(
+        self, points: Sequence[int], term: ActionTerm, order: Sequence[int]
+    ) -> Iterator[tuple[tuple[Legs, ...], sp.Expr]]:
+        """With point ``order[i]`` of the term at ``points[i]`` of the diagram."""
+        factors = []
+        for own in order:
+            forces = [(j, force) for j, force in enumerate(term.forces) if force.point == own]
+            factors.append([_Factor(force.psi, (), j) for j, force in forces])
+            factors.append([_Factor(leg.number, leg.jet, j) for j, force in forces for leg in force.phi])
+        times = {time(old): time(new) for new, old in enumerate(order)}
+        for assignment in self._assignments(points, factors):
+            totals = []
+            for j in range(len(term.forces)):
+                own_momenta = (p for p, factor in assignment.flows if factor.force == j)
+                totals.append(tuple(map(sp.Add, *own_momenta)))
+            placed = PlacedTerm(term, [0] * len(term.forces), self._modes.amplitude(term, totals))
+            yield assignment.legs, placed.with_means().xreplace(times) * self._weight(assignment)
+
+    def _interaction(self, points: Sequence[int], vertex: ModelVertex) -> Interaction:
+        shape = vertex.terms[0].shape
+        orders = [order for order in permutations(range(len(points))) if tuple(shape[p] for p in order) == shape]
+        entries: _Entries = defaultdict(list)
+        for term, order in product(vertex.terms, orders):
+            for legs, value in self._vertex_entries(points, term, order):
+                entries[legs].append(value)
+        return Interaction(self._terms(entries), initial=vertex.terms[0].initial)
+
+    def _observed(self, terms: Sequence[ObservedTerm]) -> tuple[Term, ...]:
+        entries: _Entries = defaultdict(list)
+        for points, coefficient in terms:
+            sides = (side for point in points for side in (point.kicks, point.fields))
+            factors = [[_Factor(one.variable.number, one.variable.jet, 0) for one in side] for side in sides]
+            for assignment in self._assignments(range(len(points)), factors):
+                entries[assignment.legs].append(coefficient * self._weight(assignment))
         return self._terms(entries)
 
-    def _observable(self, readings: Sequence[ObservedTerm]) -> tuple[Term, ...]:
-        entries = defaultdict(list)
-        for spots, coefficient in readings:
-            wanted = [
-                {kind: [(*one.variable[:2], 0) for one in own] for kind, own in ((True, s.kicks), (False, s.fields))}
-                for s in spots
-            ]
-            for legs, flows, repeats in self._assignments(range(len(spots)), wanted):
-                entries[legs].append(sp.Mul(repeats, coefficient, *(_gradient(p, jet) for p, jet, _ in flows)))
-        return self._terms(entries)
-
-    def value(
-        self, probe: Observable, readings: Sequence[ObservedTerm], kinds: Sequence[list[ActionTerm]], times: TimeOrder
-    ) -> sp.Expr:
-        vertices = self._diagram.skeleton.vertices
-        tensors = [self._observable(readings), *(self._vertex(points, kinds[kind]) for kind, points in vertices)]
-        if not all(tensors):
-            return sp.S.Zero
-        mirror = [n if self._modes.isotropic else self._sites.index(_minus(p)) for n, p in enumerate(self._sites)]
-        interactions = tuple(
-            Interaction(terms, initial=kinds[vertex.kind][0].initial) for terms, vertex in zip(tensors[1:], vertices)
-        )
+    def time_integral(self, part: ObservedPart, vertices: Sequence[ModelVertex]) -> TimeIntegral | None:
+        """None if the diagram vanishes for these momenta. The strengths of the vertices are left out."""
+        skeleton = self._diagram.skeleton
+        observed = self._observed(part.terms)
+        interactions = tuple(self._interaction(points, vertices[kind]) for kind, points in skeleton.vertices)
+        if not observed or not all(interaction.terms for interaction in interactions):
+            return None
+        mirror = [n if self._modes.isotropic else self._sites.index(opposite(p)) for n, p in enumerate(self._sites)]
         theory = Theory(self._modes.linear_problem(self._sites, mirror), interactions)
         # Each vertex has a tensor of its own.
-        own_kinds = tuple(vertex._replace(kind=n) for n, vertex in enumerate(vertices))
-        diagram = self._diagram._replace(skeleton=replace(self._diagram.skeleton, vertices=own_kinds))
-        groups = to_integrate(theory, replace(probe, terms=tensors[0]), [diagram])
-        if not groups:
-            return sp.S.Zero
-        ((routed, (diagram,)),) = groups.items()
-        try:
-            value = _integrated(theory, routed, diagram, times)
-        except NoClosedForm as reason:
-            raise ValueError(f"in momentum space the time integrals must have a closed form, but {reason}") from None
-        return value.xreplace({symbol: expr for expr, symbol in self._hidden.items()})
+        own_kinds = tuple(vertex._replace(kind=n) for n, vertex in enumerate(skeleton.vertices))
+        diagram = self._diagram._replace(skeleton=replace(skeleton, vertices=own_kinds))
+        for observable, (own,) in to_integrate(theory, replace(part.observable, terms=observed), [diagram]).items():
+            return TimeIntegral(theory, observable, own)
+        return None

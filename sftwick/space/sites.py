@@ -1,79 +1,93 @@
-"""Fields that do not diffuse, at the few positions that a question names: a system without space."""
+"""Fields that do not diffuse, at the few positions that a question names: a system without space.
+
+Component a at site n becomes component ``n * size + a``. Only the noise joins two sites.
+"""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import product
 
 import sympy as sp
 
-from ..model.action import ActionTerm, ModelAction, at_positions, mean_at
-from ..model.system import System
-from ..theory.problem import Interaction, LinearProblem, Term, Theory
-from ..theory.times import mean, time
+from ..model.action import ModelVertex
+from ..model.kernels import at_positions
+from ..model.terms import ActionTerm
+from ..numeric.stability import check_stable
+from ..parsing.operators import OperatorProduct, OperatorSum
+from ..theory.amputation import to_integrate
+from ..theory.problem import Interaction, Term, Theory
+from ..topology.graph import Diagram
+from .base import Contribution, Loops, Space, TimeIntegral
+from .observed import ObservedPart, Offsets
+from .placement import PlacedTerm, linear_problem
 
-Site = tuple[sp.Expr, ...]
-Placement = Callable[[ActionTerm], Iterable[tuple[Sequence[int], sp.Expr]]]
-"""For a piece, each way to put its arms at sites: the first component of each arm's site, and the value there."""
-
-
-def with_means(value: sp.Expr, piece: ActionTerm, offsets: Sequence[int], moving: Iterable[int]) -> sp.Expr:
-    arms = enumerate(zip(piece.forces, offsets))
-    return value.xreplace({mean_at(c, j): mean(shift + c)(time(arm.point)) for j, (arm, shift) in arms for c in moving})
-
-
-def linear_problem(dynamics: ModelAction, size: int, place: Placement) -> LinearProblem:
-    parts: dict[str, dict[tuple[int, int], list[sp.Expr]]] = defaultdict(lambda: defaultdict(list))
-    swap = {time(0): time(1), time(1): time(0)}
-    for piece in dynamics.free:
-        for offsets, value in place(piece):
-            first, *second = (arm.psi + shift for arm, shift in zip(piece.forces, offsets))
-            if second:
-                name = "initial_covariance" if piece.initial else "coloured" if piece.forces[1].point else "white"
-                parts[name][first, second[0]].append(value)
-                parts[name][second[0], first].append(value.xreplace(swap) if name == "coloured" else value)
-            elif piece.forces[0].phi:
-                parts["linear"][first, piece.forces[0].phi[0].number + offsets[0]].append(value)
-            else:
-                parts["initial_mean" if piece.initial else "source"][first, 0].append(value)
-
-    def matrix(name: str, columns: int = size) -> sp.ImmutableMatrix:
-        return sp.ImmutableMatrix(
-            sp.SparseMatrix(size, columns, {entry: sp.Add(*terms) for entry, terms in parts[name].items()})
-        )
-
-    start = dynamics.system.start
-    return LinearProblem(
-        matrix("linear"),
-        matrix("source", 1),
-        matrix("white"),
-        matrix("coloured"),
-        start,
-        matrix("initial_mean", 1),
-        matrix("initial_covariance"),
-    )
+WHITE_IN_SPACE = (
+    "the noise is white in space and the fields do not diffuse, so this is infinite, as DiracDelta(0); "
+    "give the noise a correlation length, or add a Laplacian"
+)
 
 
-def _placements(system: System, sites: Sequence[Site], piece: ActionTerm) -> Iterator[tuple[Sequence[int], sp.Expr]]:
-    value = piece.value
-    for chosen in product(range(len(sites)), repeat=len(piece.forces)):
-        names = {x: at for j, site in enumerate(chosen) for x, at in zip(system.positions(j), sites[site])}
-        yield (
-            [site * system.size for site in chosen],
-            at_positions(value, names) if value != piece.coefficient * piece.kernel else value.xreplace(names),
-        )
+class Sites(Space):
+    has_one_theory = True
 
+    def _kicked_in_place(self, term: OperatorProduct) -> Iterator[OperatorProduct]:
+        """R is a multiple of delta(x - y), so a kick counts only at the site of one of the fields."""
+        kick = next((one for one in term.insertions if one.response), None)
+        if kick is None:
+            yield term
+            return
+        for site in dict.fromkeys(one.site for one in term.insertions if not one.response):
+            insertions = tuple(one._replace(site=site) if one is kick else one for one in term.insertions)
+            contact = sp.S.One
+            if site != kick.site and not self.question.without_contact_delta:
+                contact = sp.Mul(*(sp.DiracDelta(x - y) for x, y in zip(site, kick.site)))
+            yield OperatorProduct(term.coefficient * contact, insertions, term.limits)
 
-def theory_at(
-    dynamics: ModelAction, sites: Sequence[Site], kinds: Iterable[tuple[sp.Expr, list[ActionTerm]]]
-) -> Theory:
-    """Component a at site n is component ``n * size + a``. ``kinds`` are strengths with their pieces."""
-    system, interactions = dynamics.system, []
-    for strength, pieces in kinds:
-        terms = defaultdict(list)
-        for piece in pieces:
-            for offsets, value in _placements(system, sites, piece):
-                terms[piece.legs(offsets)].append(with_means(value, piece, offsets, dynamics.moving))
-        listed = tuple(Term(legs, sp.Add(*values)) for legs, values in terms.items())
-        interactions.append(Interaction(listed, strength, pieces[0].initial))
-    free = linear_problem(dynamics, system.size * len(sites), lambda piece: _placements(system, sites, piece))
-    return Theory(free, tuple(interactions))
+    def as_placed(self, operators: OperatorSum) -> OperatorSum:
+        return tuple(placed for term in operators for placed in self._kicked_in_place(term))
+
+    @cached_property
+    def offsets(self) -> Offsets:
+        return {site: n * self.system.size for n, site in enumerate(self.sites)}
+
+    def _placements(self, term: ActionTerm) -> Iterator[PlacedTerm]:
+        value = term.value
+        is_differentiated = value != term.coefficient * term.kernel
+        for sites in product(self.sites, repeat=len(term.forces)):
+            positions = {x: at for j, site in enumerate(sites) for x, at in zip(self.system.positions(j), site)}
+            there = at_positions(value, positions) if is_differentiated else value.xreplace(positions)
+            yield PlacedTerm(term, [self.offsets[site] for site in sites], there)
+
+    def _interaction(self, vertex: ModelVertex) -> Interaction:
+        values = defaultdict(list)
+        for term in vertex.terms:
+            for placed in self._placements(term):
+                values[term.legs(placed.offsets)].append(placed.with_means())
+        terms = tuple(Term(legs, sp.Add(*parts)) for legs, parts in values.items())
+        return Interaction(terms, vertex.strength, vertex.terms[0].initial)
+
+    @cached_property
+    def theory(self) -> Theory:
+        placed = (one for term in self.action.linear_terms for one in self._placements(term))
+        free = linear_problem(placed, self.system.size * len(self.sites), self.system.start)
+        return Theory(free, tuple(map(self._interaction, self.vertices)))
+
+    def check(self) -> None:
+        if self.system.stationary:
+            check_stable(self.theory.free.linear)
+
+    def time_integrals(self, part: ObservedPart, diagrams: Sequence[Diagram]) -> list[TimeIntegral]:
+        groups = to_integrate(self.theory, part.observable, diagrams)
+        return [TimeIntegral(self.theory, observable, diagram) for observable, own in groups.items() for diagram in own]
+
+    def contribution(self, value: sp.Expr, loops: Loops | None = None) -> Contribution:
+        return Contribution(value)
+
+    def total(self, contributions: Iterable[Contribution]) -> sp.Expr:
+        total = sp.Add(*(one.constant for one in contributions))
+        if deltas := total.atoms(sp.DiracDelta):
+            squared = any(power.base in deltas for power in total.atoms(sp.Pow))
+            if squared or any(delta.args[0] == 0 for delta in deltas):
+                raise ValueError(WHITE_IN_SPACE)
+        return total

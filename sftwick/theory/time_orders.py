@@ -1,6 +1,7 @@
 """The orders that the fixed times of a question may have, and the answer pieced together from them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import islice, pairwise
 
 import sympy as sp
@@ -10,30 +11,26 @@ from .observable import Observable, fixed_times, kick_times
 MAX_TIME_ORDERS = 120
 
 TimeOrder = tuple[sp.Expr, ...]
+"""The fixed times, earliest first."""
 
 
-def time_orders(observables: Iterable[Observable], start: sp.Expr) -> list[tuple[TimeOrder, sp.Basic]]:
-    """Each possible order of the times, earliest first, with the condition for it."""
-    observables = list(observables)
-    times = sorted(
-        {when for observable in observables for when in fixed_times(observable, start)}, key=sp.default_sort_key
-    )
-    kicks = {when for observable in observables for when in kick_times(observable)}
-
+@lru_cache(maxsize=64)
+def _time_orders(times: tuple[sp.Expr, ...], kicks: frozenset[sp.Expr]) -> list[TimeOrder]:
     def may_precede(a: sp.Expr, b: sp.Expr) -> bool:
         # At a tie either order holds, except that a kick counts as the later.
         gap = b - a
         if gap.is_zero or sp.expand(gap) == 0:
             return (a in kicks, times.index(a)) < (b in kicks, times.index(b))
-        return a is not sp.oo and not (
-            gap.is_extended_negative if b in kicks and a not in kicks else gap.is_extended_nonpositive
-        )
+        if a is sp.oo:
+            return False
+        may_tie = b in kicks and a not in kicks
+        return not (gap.is_extended_negative if may_tie else gap.is_extended_nonpositive)
 
     def orders(left: Sequence[sp.Expr]) -> Iterator[TimeOrder]:
         if not left:
             yield ()
         for first in left:
-            rest = [when for when in left if when != first]
+            rest = [instant for instant in left if instant != first]
             if all(may_precede(first, later) for later in rest):
                 yield from ((first, *order) for order in orders(rest))
 
@@ -43,11 +40,28 @@ def time_orders(observables: Iterable[Observable], start: sp.Expr) -> list[tuple
             f"the times {', '.join(map(str, times))} have more than {MAX_TIME_ORDERS} possible orders; "
             "fix their order by writing them with positive differences, as t, t + a, t + a + b"
         )
-    return [
-        (order, sp.And(*(a < b if a in kicks else a <= b for a, b in pairwise(order) if b is not sp.oo)))
-        for order in found
-    ]
+    return found
 
 
-def pieced(values: Sequence[sp.Expr], conditions: Sequence[sp.Basic]) -> sp.Expr:
-    return sp.Piecewise(*zip(values, [*conditions[:-1], True])) if len(values) > 1 else values[0]
+def _condition(order: TimeOrder, kicks: frozenset[sp.Expr]) -> sp.Basic:
+    return sp.And(*(a < b if a in kicks else a <= b for a, b in pairwise(order) if b is not sp.oo))
+
+
+def time_orders(observables: Iterable[Observable], start: sp.Expr) -> dict[TimeOrder, sp.Basic]:
+    """Each possible order of the observables' times, with the condition for it."""
+    times: set[sp.Expr] = set()
+    kicks: frozenset[sp.Expr] = frozenset()
+    for observable in observables:
+        times |= fixed_times(observable, start)
+        kicks |= kick_times(observable)
+    orders = _time_orders(tuple(sorted(times, key=sp.default_sort_key)), kicks)
+    return {order: _condition(order, kicks) for order in orders}
+
+
+def over_time_orders(
+    observables: Iterable[Observable], start: sp.Expr, value: Callable[[TimeOrder], sp.Expr]
+) -> sp.Expr:
+    """A ``Piecewise`` of the value in each order, unless there is only one."""
+    *others, (last, _) = time_orders(observables, start).items()
+    pieces = [(value(order), condition) for order, condition in others]
+    return sp.Piecewise(*pieces, (value(last), True)) if pieces else value(last)

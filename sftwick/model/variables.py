@@ -1,0 +1,54 @@
+"""The symbols in which a model is written down. None of them can equal a symbol of the user's."""
+
+from functools import cache
+from typing import NamedTuple
+
+import sympy as sp
+
+from ..algebra.names import bound
+
+Jet = tuple[int, ...]
+"""How often something is differentiated by each coordinate of space."""
+Site = tuple[sp.Expr, ...]
+"""A position in space."""
+
+
+def position(argument: int, axis: int) -> sp.Dummy:
+    """A coordinate of one argument of a cumulant. Equations are written at argument 0, and at ``time(0)``."""
+    return bound(f"x{argument}.{axis}", real=True)
+
+
+class Variable(NamedTuple):
+    """A component of the state, or a noise, with its derivatives in space."""
+
+    number: int
+    jet: Jet
+    noise: bool = False
+
+    @property
+    def symbol(self) -> sp.Dummy:
+        return _symbol(self)
+
+
+class _VariableSymbol(sp.Dummy):
+    """It carries the variable that it stands for. Its name serves only to tell it from others."""
+
+    __slots__ = ("variable",)
+
+    def __new__(cls, variable: Variable) -> "_VariableSymbol":
+        name = " ".join(map(str, ["noise" if variable.noise else "state", variable.number, *variable.jet]))
+        symbol = super().__new__(cls, name, dummy_index=0)
+        symbol.variable = variable
+        return symbol
+
+    def __getnewargs_ex__(self) -> tuple[tuple[Variable], dict]:
+        return (self.variable,), {}
+
+
+_symbol = cache(_VariableSymbol)
+
+
+def variables(expr: sp.Basic) -> list[Variable]:
+    """Those that an expression holds, the state before the noises."""
+    found = [symbol.variable for symbol in expr.free_symbols if isinstance(symbol, _VariableSymbol)]
+    return sorted(found, key=lambda variable: (variable.noise, variable))

@@ -1,0 +1,78 @@
+"""Polynomials in the fields at given points, some of them integrated over time."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import sympy as sp
+
+from ..algebra.numbering import Limit
+from ..model.system import System
+from ..model.variables import Site, Variable
+
+
+class Insertion(NamedTuple):
+    """A field at a point; or with ``response``, a kick to the equation of that component."""
+
+    variable: Variable
+    site: Site
+    time: sp.Expr
+    response: bool = False
+    group: int = 0
+    """Which argument of a cumulant it belongs to."""
+
+
+class OperatorProduct(NamedTuple):
+    """The coefficient times the insertions, integrated over the limits. Inner limits come first."""
+
+    coefficient: sp.Expr
+    insertions: tuple[Insertion, ...] = ()
+    limits: tuple[Limit, ...] = ()
+
+    def times(self, other: "OperatorProduct") -> "OperatorProduct":
+        return OperatorProduct(
+            self.coefficient * other.coefficient, self.insertions + other.insertions, self.limits + other.limits
+        )
+
+    def renewed(self) -> "OperatorProduct":
+        """With integration variables that nothing else has."""
+        names = {variable: sp.Dummy(real=True) for variable, _, _ in self.limits}
+        insertions = tuple(one._replace(time=one.time.xreplace(names)) for one in self.insertions)
+        limits = tuple(sp.Tuple(*limit).xreplace(names).args for limit in self.limits)
+        return OperatorProduct(self.coefficient.xreplace(names), insertions, limits)
+
+    def in_group(self, group: int) -> "OperatorProduct":
+        return self._replace(insertions=tuple(one._replace(group=group) for one in self.insertions))
+
+
+OperatorSum = tuple[OperatorProduct, ...]
+
+
+def single(system: System, component: int, point: Sequence[sp.Expr], *, response: bool = False) -> OperatorSum:
+    """One component at one point, or a kick to it."""
+    *site, instant = point
+    return (
+        OperatorProduct(sp.S.One, (Insertion(Variable(component, system.no_jet), tuple(site), instant, response),)),
+    )
+
+
+def multiply(factors: Iterable[OperatorSum]) -> OperatorSum:
+    total: OperatorSum = (OperatorProduct(sp.S.One),)
+    for factor in factors:
+        coefficients = defaultdict(list)
+        for left, right in product(total, factor):
+            term = left.times(right.renewed())
+            coefficients[tuple(sorted(term.insertions, key=str)), term.limits].append(term.coefficient)
+        merged = (OperatorProduct(sp.Add(*parts), *operators) for operators, parts in coefficients.items())
+        total = tuple(term for term in merged if term.coefficient != 0)
+    return total
+
+
+def joint(arguments: Sequence[OperatorSum]) -> OperatorSum:
+    """The product of the arguments of a cumulant, told apart. A constant has no joint cumulant with anything."""
+    is_moment = len(arguments) == 1
+    return multiply(
+        tuple(term.in_group(group) for term in argument if term.insertions or is_moment)
+        for group, argument in enumerate(arguments)
+    )

@@ -1,0 +1,60 @@
+"""How early a stationary run must start: two runs with one noise and different starts must come to agree."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import sympy as sp
+
+from ..aliases import Array
+from ..model.fluctuations import noise_free_drifts
+from ..model.system import System
+from ..model.variables import Site
+from ..numeric.stability import leading_rates
+from ..precision import evalf
+from ..theory.times import time
+from .noise import Sampler
+from .stepper import RUNAWAY, Stepper, time_grid
+
+_FIRST_RELAXATIONS = 8
+_DOUBLINGS = 9
+_PILOTS = 256
+
+
+def _slowest_decay(system: System, sites: Sequence[Site], instant: float) -> float:
+    """Of the equations linearised about zero, where the runs start."""
+    at_zero = dict.fromkeys(system.state, sp.S.Zero) | {time(0): sp.Float(instant)}
+    linear = sp.Matrix(noise_free_drifts(system)).jacobian(system.state).xreplace(at_zero)
+    matrices = [evalf(linear.xreplace(dict(zip(system.positions(0), site)))) for site in sites]
+    return -leading_rates(np.nan_to_num(np.array(matrices, dtype=complex))).real.max()
+
+
+def _have_one_mean(first: Array, second: Array) -> bool:
+    """Within three standard errors. The samples run along the last axis."""
+    difference = first - second
+    error = difference.std(-1) / difference.shape[-1] ** 0.5
+    return bool(np.all(abs(difference.mean(-1)) <= 3 * error + 1e-4 * abs(second).mean(-1)))
+
+
+def burn_in(system: System, sites: Sequence[Site], earliest: float, dt: float, sampler: Sampler | None) -> float:
+    """A time before the earliest one that is asked for, over which the state forgets itself."""
+    slowest = _slowest_decay(system, sites, earliest)
+    span = _FIRST_RELAXATIONS / slowest if slowest > 1e-9 else 1000 * dt
+    for _ in range(_DOUBLINGS):
+        grid, marks = time_grid(np.array([earliest]), earliest - span, dt)
+        stepper = Stepper(system, sites, grid, sampler)
+        with np.errstate(all="ignore"):
+            (fresh,) = stepper.run(np.random.default_rng(0), _PILOTS, marks)
+            (settled,) = stepper.run(np.random.default_rng(0), _PILOTS, marks, np.roll(fresh, 1, axis=-1))
+        stayed = (abs(fresh) + abs(settled) < RUNAWAY).all(axis=(0, 1))
+        if slowest < 0 and not (stayed.all() and fresh.any()):
+            raise ValueError(
+                "a stationary run starts at zero, where these equations are unstable, and it sticks there or runs "
+                "away; simulate model.about(...) a stable fixed point, or give a finite start"
+            )
+        if not stayed.any():
+            break
+        # Where the two never meet, as in a double well, their first two moments must still agree.
+        if all(_have_one_mean(fresh[..., stayed] ** n, settled[..., stayed] ** n) for n in (1, 2)):
+            return 2 * span
+        span *= 2
+    raise ValueError("the simulation does not settle into a stationary state; give a finite start")

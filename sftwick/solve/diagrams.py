@@ -1,0 +1,113 @@
+"""The routes that take the diagrams one by one: exactly, or as nodes for quadrature."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import partial
+
+import sympy as sp
+
+from ..evaluate.diagram_integral import DiagramIntegral
+from ..exact.domains import NoClosedForm
+from ..exact.eigenvalues import has_feedback
+from ..exact.integrator import Integrator, Portable
+from ..exact.stationary import StationaryIntegrator
+from ..jobs import in_batches, progress
+from ..numeric.networks.from_theory import all_vanish
+from ..space.base import Contribution, Space, TimeIntegral
+from ..space.observed import ObservedPart
+from ..space.sites import WHITE_IN_SPACE
+from ..theory.observable import Observable
+from ..theory.problem import Theory
+from ..theory.time_orders import TimeOrder, over_time_orders
+from ..theory.traversal import expressions
+from ..topology.graph import Diagram
+from .calculation import Calculation, DiagramSet
+
+
+def _time_integrals(calculation: Calculation, order: int) -> list[TimeIntegral]:
+    sets = calculation.diagram_sets(order)
+    return [one for part, _, diagrams in sets for one in calculation.space.time_integrals(part, diagrams)]
+
+
+def _sum_in_worker(
+    theory: Theory, observables: Sequence[Observable], times: TimeOrder, jobs: Iterable[tuple[int, Diagram]]
+) -> list[Portable]:
+    integrator = Integrator(theory, observables, times)
+    total = integrator.ring.sum(integrator.diagram(observables[n], diagram) for n, diagram in jobs)
+    return [integrator.export(total)]
+
+
+def in_one_theory(calculation: Calculation) -> sp.Expr:
+    """One integrator takes all diagrams, and adds those of an order before it writes a formula."""
+    space, n_jobs = calculation.space, calculation.settings.n_jobs
+
+    def value(times: TimeOrder) -> sp.Expr:
+        # If the linear problem has no closed form, that shows here, before large tables are built.
+        calculation.integrator(calculation.observables, times)
+        integrals = {order: _time_integrals(calculation, order) for order in calculation.orders}
+        observables = list(dict.fromkeys(one.observable for own in integrals.values() for one in own))
+        numbers = {observable: n for n, observable in enumerate(observables)}
+        integrator = calculation.integrator(observables, times)
+        contributions = []
+        for order, own in integrals.items():
+            jobs = [(numbers[one.observable], one.diagram) for one in own]
+            if n_jobs == 1:
+                values = (
+                    integrator.diagram(observables[n], diagram) for n, diagram in progress(jobs, f"order {order}")
+                )
+            else:
+                work = partial(_sum_in_worker, space.theory, observables, times)
+                values = (integrator.absorb(part) for part in in_batches(work, jobs, n_jobs, f"order {order}"))
+            contributions.append(space.contribution(integrator.formula(integrator.ring.sum(values)), None))
+        return space.total(contributions)
+
+    return over_time_orders(calculation.observables, space.system.start, value)
+
+
+def _formula(integral: TimeIntegral, times: TimeOrder) -> sp.Expr:
+    theory, observable, diagram, _ = integral
+    if has_feedback(theory.free.linear):
+        # The eigenvalues would bring a square root for each line, which the arithmetic can hardly bear.
+        with suppress(NoClosedForm):
+            resolvent = StationaryIntegrator(theory, [observable], times, real_denominators=False)
+            return resolvent.formula(resolvent.diagram(observable, diagram))
+    integrator = Integrator(theory, [observable], times)
+    return integrator.formula(integrator.diagram(observable, diagram))
+
+
+def _contributions(space: Space, times: TimeOrder, jobs: Iterable[tuple[ObservedPart, Diagram]]) -> list[Contribution]:
+    integrals = (integral for part, diagram in jobs for integral in space.time_integrals(part, [diagram]))
+    return [space.contribution(_formula(integral, times), integral.loops) for integral in integrals]
+
+
+def each_in_its_own_theory(calculation: Calculation) -> sp.Expr:
+    """Each diagram gets its momenta, and an integrator for them. The space then adds those of an order."""
+    calculation = calculation.by_strength()
+    space, n_jobs = calculation.space, calculation.settings.n_jobs
+
+    def order_n(order: int, times: TimeOrder) -> sp.Expr:
+        jobs = [(part, diagram) for part, _, diagrams in calculation.diagram_sets(order) for diagram in diagrams]
+        return space.total(in_batches(partial(_contributions, space, times), jobs, n_jobs, f"order {order}"))
+
+    def value(times: TimeOrder) -> sp.Expr:
+        return sp.Add(*(order_n(order, times) for order in calculation.orders))
+
+    return over_time_orders(calculation.observables, space.system.start, value)
+
+
+def _node(calculation: Calculation, diagrams: DiagramSet) -> sp.Expr:
+    theory, observable = calculation.space.theory, diagrams.part.observable
+    if all_vanish(theory, observable, diagrams.diagrams):
+        return sp.S.Zero
+    if any(expr.has(sp.DiracDelta) for expr in expressions((theory, observable))):
+        raise ValueError(
+            f"a delta function cannot be integrated numerically here. If it is one in space: {WHITE_IN_SPACE}"
+        )
+    only = None if calculation.only is None else calculation.only[1]
+    return DiagramIntegral.sum_of(theory, observable, diagrams.counts, only, calculation.settings.method == "numeric")
+
+
+def as_nodes(calculation: Calculation) -> sp.Expr:
+    """One node for each choice of vertices. It puts its times in order itself, once it has numbers for them."""
+    calculation = calculation.by_strength()
+    return sp.Add(*(_node(calculation, own) for order in calculation.orders for own in calculation.diagram_sets(order)))

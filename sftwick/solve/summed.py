@@ -1,0 +1,93 @@
+"""The route that adds all diagrams of an order at once. It gives moments, from which a cumulant follows:
+
+moment(S) = sum, over the subsets B of S that hold its first member, of cumulant(B) * moment(S less B)
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import cache
+from itertools import product
+from math import comb, prod
+
+import sympy as sp
+
+from ..exact.domains import NoClosedForm
+from ..exact.exppoly import ExpPoly, NoStationaryState, Ring
+from ..exact.integrator import Integrator
+from ..parsing.operators import multiply
+from ..parsing.questions import Arguments
+from ..space.base import Space
+from ..theory.observable import Observable
+from ..theory.time_orders import TimeOrder, over_time_orders
+from .calculation import Calculation, Settings
+
+Members = tuple[int, ...]
+"""Some arguments of a cumulant, sorted. Equal arguments have one number, which is repeated."""
+_Series = list[ExpPoly]
+
+
+def _subsets(members: Members) -> Iterator[tuple[Members, int]]:
+    """Each different subset, from the empty to the whole, with the number of ways to choose it."""
+    counts = Counter(members)
+    for taken in product(*(range(count + 1) for count in counts.values())):
+        subset = Counter(dict(zip(counts, taken)))
+        yield tuple(sorted(subset.elements())), prod(map(comb, counts.values(), taken))
+
+
+def _moments(space: Space, arguments: Arguments) -> dict[Members, list[Observable]]:
+    """The observables of the product of each subset of the arguments, the whole set last."""
+    moments = {}
+    for members, _ in _subsets(tuple(sorted(map(arguments.index, arguments)))):
+        if members:
+            parts = space.observed(multiply(arguments[n] for n in members), "all")
+            moments[members] = [part.observable for part in parts]
+    return moments
+
+
+def _cumulant(ring: Ring, moments: dict[Members, _Series]) -> _Series:
+    """That of the last key."""
+
+    @cache
+    def cumulant(members: Members) -> _Series:
+        first, *others = members
+        products = [[(ring.one, value)] for value in moments[members]]
+        for beside_first, ways in _subsets(tuple(others)):
+            rest = tuple(sorted((Counter(others) - Counter(beside_first)).elements()))
+            if not rest:
+                continue
+            inside = cumulant((first, *beside_first))
+            for n, terms in enumerate(products):
+                terms += [(ring.scale(inside[k], -ways), moments[rest][n - k]) for k in range(n + 1)]
+        return [ring.dot(terms) for terms in products]
+
+    return cumulant(list(moments)[-1])
+
+
+def _series(integrator: Integrator, moments: dict[Members, list[Observable]], settings: Settings) -> _Series:
+    ring = integrator.ring
+    observables = [observable for own in moments.values() for observable in own]
+    values = iter(integrator.series(observables, settings.order, settings.max_diagrams))
+    series = {}
+    for members, own in moments.items():
+        parts = [next(values) for _ in own]
+        series[members] = [ring.sum(part[n] for part in parts) for n in range(settings.order + 1)]
+    return _cumulant(ring, series)
+
+
+def summed(calculation: Calculation) -> sp.Expr:
+    space, settings = calculation.space, calculation.settings
+    cumulants = [_moments(space, arguments) for arguments in space.question.cumulants]
+    observables = [observable for moments in cumulants for own in moments.values() for observable in own]
+
+    def value(times: TimeOrder) -> sp.Expr:
+        integrator = calculation.integrator(observables, times)
+        by_order = zip(*(_series(integrator, moments, settings) for moments in cumulants))
+        formulas = (integrator.formula(integrator.ring.sum(terms)) for terms in by_order)
+        return space.total(space.contribution(formula, None) for formula in formulas)
+
+    try:
+        return over_time_orders(observables, space.system.start, value)
+    except NoStationaryState:
+        if settings.method == "summed" or all(len(moments) == 1 for moments in cumulants):
+            raise
+        raise NoClosedForm("a product of means diverges over all the past, though the cumulant may not") from None

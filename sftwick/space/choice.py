@@ -1,0 +1,17 @@
+"""Which space a question is answered in."""
+
+import sympy as sp
+
+from ..parsing.questions import Question
+from .base import Space
+from .plane_waves import PlaneWaves
+from .sites import Sites
+
+
+def choose_space(question: Question) -> Space:
+    has_gradients = any(any(one.variable.jet) for term in question.operators for one in term.insertions)
+    names_momenta = question.k is not None or question.cutoff is not sp.oo
+    kind = PlaneWaves if question.action.system.diffuses or has_gradients or names_momenta else Sites
+    space = kind(question, question.action.vertices)
+    space.check()
+    return space

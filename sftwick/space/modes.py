@@ -1,0 +1,93 @@
+"""A system that is invariant under translation, momentum by momentum.
+
+With phi(x) the integral of exp(I*p*x) phi(p), a derivative is I*p on its leg, and a kernel is its Fourier transform.
+A field at one momentum is then a site of its own.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import sympy as sp
+
+from ..loops.integrand import Vector, loop_momentum
+from ..model.action import ModelAction
+from ..model.terms import ActionTerm
+from ..model.variables import Jet
+from ..theory.problem import LinearProblem
+from .fourier import NoTransform, force_momentum, transform
+from .placement import PlacedTerm, linear_problem
+
+
+def opposite(p: Vector) -> Vector:
+    return tuple(-component for component in p)
+
+
+class FourierModes:
+    def __init__(self, action: ModelAction) -> None:
+        self.action = action
+        self.system = action.system
+        self.zero: Vector = self.system.origin
+        self.generic: Vector = loop_momentum(0, self.system.dimension)
+        for term in action.terms:
+            self._check_invariant(term)
+
+    def _check_invariant(self, term: ActionTerm) -> None:
+        positions = map(self.system.positions, range(len(term.forces)))
+        shift = {x: x + by for own in positions for x, by in zip(own, self.generic)}
+        for factor in term.coefficient, term.kernel:
+            moved = factor.xreplace(shift)
+            if moved != factor and (factor.has(sp.Sum) or sp.simplify(moved - factor) != 0):
+                raise ValueError(
+                    f"the system is not invariant under translation: {self.system.shown(factor)} depends on "
+                    "position. Derivatives in space and momenta are covered only for systems that are"
+                )
+
+    def gradient(self, p: Vector, jet: Jet) -> sp.Expr:
+        """The factor that derivatives give on a leg of that momentum."""
+        return sp.Mul(*((sp.I * component) ** order for component, order in zip(p, jet)))
+
+    def amplitude(self, term: ActionTerm, momenta: Sequence[Vector]) -> sp.Expr:
+        """The term's value, where the legs of each force have these total momenta."""
+        try:
+            kernel = transform(term.kernel, len(momenta), self.system.dimension)
+        except NoTransform:
+            raise ValueError(
+                f"no Fourier transform is known for the kernel {self.system.shown(term.kernel)}. Covered are delta "
+                "functions, and decaying exponentials, Gaussians, Lorentzians and sech, also times a cosine"
+            ) from None
+        values = {force_momentum(j, axis): component for j, p in enumerate(momenta) for axis, component in enumerate(p)}
+        on_noises = (self.gradient(opposite(p), force.noise_jet) for p, force in zip(momenta, term.forces))
+        return sp.Mul(term.coefficient, kernel.xreplace(values), *on_noises)
+
+    def _placements(self, term: ActionTerm, momenta: Sequence[Vector], mirror: Sequence[int]) -> Iterator[PlacedTerm]:
+        size, force = self.system.size, term.forces[0]
+        for site, p in enumerate(momenta):
+            if force.phi:
+                yield PlacedTerm(term, [site * size], term.coefficient * self.gradient(p, force.phi[0].jet))
+            elif len(term.forces) == 1 and p == self.zero:
+                yield PlacedTerm(term, [site * size], self.amplitude(term, [p]))
+            elif len(term.forces) == 2 and p != self.zero:
+                yield PlacedTerm(term, [site * size, mirror[site] * size], self.amplitude(term, [opposite(p), p]))
+
+    def linear_problem(self, momenta: Sequence[Vector], mirror: Sequence[int]) -> LinearProblem:
+        """Site n has ``momenta[n]``, and site ``mirror[n]`` its opposite. Zero momentum has the mean, and no noise."""
+        placed = (one for term in self.action.linear_terms for one in self._placements(term, momenta, mirror))
+        return linear_problem(placed, self.system.size * len(momenta), self.system.start)
+
+    @cached_property
+    def linear(self) -> sp.ImmutableMatrix:
+        """At the ``generic`` momentum."""
+        return self.linear_problem([self.generic], [0]).linear
+
+    @cached_property
+    def isotropic(self) -> bool:
+        """Whether the linear problem depends on the momentum's length alone."""
+        square = sp.Dummy(positive=True)
+        full = self.linear_problem([self.generic], [0])
+        on_axis = self.linear_problem([(sp.sqrt(square), *self.zero[1:])], [0])
+        turned = {square: sum(component**2 for component in self.generic)}
+        for name in "linear", "white", "coloured", "initial_covariance":
+            for difference in getattr(full, name) - getattr(on_axis, name).xreplace(turned):
+                if difference != 0 and sp.expand(difference) != 0 and sp.simplify(difference) != 0:
+                    return False
+        return True
