@@ -172,6 +172,12 @@ class ModelAction:
         """One for each shape and each product of parameters, which can then stay outside a numerical integral."""
         return [part for vertex in self.vertices for part in _split_by_strength(vertex.terms)]
 
+    @cached_property
+    def vertices_with_strength(self) -> list[ModelVertex]:
+        """One for each shape, with the parameters outside it where all its terms have the same."""
+        splits = [_split_by_strength(vertex.terms) for vertex in self.vertices]
+        return [split[0] if len(split) == 1 else vertex for vertex, split in zip(self.vertices, splits)]
+
     @property
     def terms(self) -> list[ActionTerm]:
         return [*self.linear_terms, *(term for vertex in self.vertices for term in vertex.terms)]

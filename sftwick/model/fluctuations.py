@@ -6,6 +6,7 @@ from dataclasses import replace
 import sympy as sp
 
 from ..algebra.coefficients import tidy
+from ..algebra.derivatives import derivative
 from ..evaluate.background import Background
 from ..theory.times import time
 from ..theory.traversal import expressions
@@ -51,7 +52,7 @@ def _shifted_drifts(system: System, background: Sequence[sp.Expr], degree: int |
                 raise ValueError(
                     f"{system.shown(drift)} has no Taylor series of degree {degree} about this background: {reason}"
                 ) from None
-        drifts.append(shifted - value.diff(time(0)))
+        drifts.append(shifted - derivative(value, time(0)))
     return tuple(drifts)
 
 

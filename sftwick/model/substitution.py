@@ -5,14 +5,11 @@ from dataclasses import replace
 
 import sympy as sp
 
+from ..algebra.derivatives import with_derivatives_done
 from ..theory.traversal import map_expressions
 from .system import System
 
 Substitutions = Sequence[tuple[sp.Basic, sp.Basic]]
-
-
-def with_derivatives_done(expr: sp.Basic) -> sp.Basic:
-    return expr.replace(lambda part: isinstance(part, sp.Derivative), lambda part: part.doit())
 
 
 def check_start(start: sp.Expr, coordinates: Sequence[sp.Symbol], has_initial_values: bool) -> None:

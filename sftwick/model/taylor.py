@@ -11,6 +11,7 @@ from math import comb, factorial, prod
 import sympy as sp
 
 from .. import limits
+from ..algebra.coefficients import expanded
 
 _OF_COMPLEX_NUMBERS = (sp.Abs, sp.sign, sp.conjugate, sp.re, sp.im, sp.arg)
 _STAIRS = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
@@ -25,23 +26,40 @@ def _polynomial(expr: sp.Expr, fields: Sequence[sp.Symbol], degree: int) -> sp.E
     derivatives, terms = {(): expr}, []
     for chosen in (c for n in range(degree + 1) for c in combinations_with_replacement(fields, n)):
         if chosen:
-            derivatives[chosen] = derivatives[chosen[:-1]].diff(chosen[-1])
+            # Left in nested products, the derivatives of tanh would double in size at each step.
+            derivatives[chosen] = expanded(derivatives[chosen[:-1]].diff(chosen[-1]))
         repeats = prod(factorial(chosen.count(field)) for field in set(chosen))
         terms.append(derivatives[chosen].xreplace(at_background) * sp.Mul(*chosen) / repeats)
     return sp.Add(*terms)
 
 
 class _Kinks:
-    """Rewrites kinked functions of the fields with one symbol for each sign."""
+    """Rewrites kinked functions of the fields as they are near the background, innermost first."""
 
-    def __init__(self, fields: Sequence[sp.Symbol]) -> None:
-        self._fields = fields
-        self.signs: dict[sp.Expr, sp.Dummy] = {}
+    def __init__(self, fields: Sequence[sp.Symbol], coordinates: Sequence[sp.Symbol]) -> None:
+        self._fields, self._coordinates = fields, coordinates
+        self.either: dict[sp.Expr, sp.Dummy] = {}
+        """A symbol for the sign of each argument that vanishes on the background."""
+        self.varying: dict[sp.Expr, sp.Dummy] = {}
+        """The same for each that may change its sign along the background."""
+
+    def at_background(self, expr: sp.Expr) -> sp.Expr:
+        value = expr.xreplace(dict.fromkeys(self._fields, sp.S.Zero))
+        if value.has(*self.either.values()):
+            raise NoTaylorSeries("the background sits on a jump")
+        return value
 
     def _sign(self, argument: sp.Expr) -> sp.Expr:
         if argument.could_extract_minus_sign():
             return -self._sign(-argument)
-        return self.signs.setdefault(argument, sp.Dummy("sign", real=True))
+        value = self.at_background(argument)
+        if value.is_real is False:
+            raise NoTaylorSeries("it takes the modulus or the sign of something complex")
+        if sp.expand(value) == 0:
+            return self.either.setdefault(argument, sp.Dummy("sign", real=True))
+        if value.has(*self._coordinates, *self.varying.values()) and value.is_zero is None:
+            return self.varying.setdefault(argument, sp.Dummy("sign", real=True))
+        return sp.sign(value)
 
     def _holds(self, condition: sp.Basic) -> sp.Expr:
         """1 where the condition is true, and else 0."""
@@ -55,6 +73,23 @@ class _Kinks:
             return (1 + self._sign(condition.gts - condition.lts)) / 2
         raise NoTaylorSeries("it has a condition that is no inequality")
 
+    def _branches(self, piecewise: sp.Piecewise) -> sp.Expr:
+        terms, none_so_far = [], sp.S.One
+        for branch, condition in piecewise.args:
+            holds = self._holds(condition)
+            terms.append(none_so_far * holds * branch)
+            none_so_far *= 1 - holds
+        return sp.Add(*terms)
+
+    def _check_off_the_cut(self, part: sp.Basic) -> None:
+        if isinstance(part, _STAIRS):
+            raise NoTaylorSeries(f"{type(part).__name__} is not covered")
+        may_jump = isinstance(part, sp.acot) or (
+            isinstance(part, sp.atan2) and not self.at_background(part.args[1]).is_positive
+        )
+        if may_jump and self.at_background(part.args[0]) == 0:
+            raise NoTaylorSeries("the background sits on a jump")
+
     def _smooth(self, part: sp.Basic) -> sp.Basic:
         if isinstance(part, sp.Abs):
             return part.args[0] * self._sign(part.args[0])
@@ -63,17 +98,15 @@ class _Kinks:
         if isinstance(part, sp.Heaviside):
             return (1 + self._sign(part.args[0])) / 2
         if isinstance(part, sp.Max | sp.Min):
-            direction, chosen = 1 if isinstance(part, sp.Max) else -1, part.args[0]
-            for other in part.args[1:]:
-                chosen += (other - chosen) * (1 + direction * self._sign(other - chosen)) / 2
+            direction = 1 if isinstance(part, sp.Max) else -1
+            chosen, *others = part.args
+            for other in others:
+                other_wins = (1 + direction * self._sign(other - chosen)) / 2
+                chosen = other_wins * other + (1 - other_wins) * chosen
             return chosen
         if isinstance(part, sp.Piecewise):
-            value = sp.S.Zero
-            for branch, condition in reversed(part.args):
-                value += (branch - value) * self._holds(condition)
-            return value
-        if isinstance(part, _STAIRS):
-            raise NoTaylorSeries(f"{type(part).__name__} is not covered")
+            return self._branches(part)
+        self._check_off_the_cut(part)
         return part
 
     def smoothed(self, expr: sp.Expr) -> sp.Expr:
@@ -82,13 +115,30 @@ class _Kinks:
 
 def _check_continuous(series: sp.Expr, fields: Sequence[sp.Symbol], degree: int, sign: sp.Symbol, at: sp.Expr) -> None:
     """Where a moving background crosses a kink, only the highest coefficients may jump; else deltas would follow."""
-    if at.is_zero is False:
-        return
     jump = sp.expand(series.xreplace({sign: 1}) - series.xreplace({sign: -1}))
-    lower = [c for powers, c in sp.Poly(jump, *fields).terms() if sum(powers) < degree]
+    lower = [coefficient for powers, coefficient in sp.Poly(jump, *fields).terms() if sum(powers) < degree]
     for coefficient in lower:
         if sp.denom(sp.cancel(coefficient / at)).has(*sp.numer(sp.cancel(at)).free_symbols):
             raise NoTaylorSeries("the background may cross a kink, where so high a derivative is infinite")
+
+
+def _for_real_fields(
+    expr: sp.Expr, fields: Sequence[sp.Symbol], degree: int, coordinates: Sequence[sp.Symbol]
+) -> sp.Expr:
+    kinks = _Kinks(fields, coordinates)
+    series = _polynomial(kinks.smoothed(expr), fields, degree)
+    # An outer argument may hold the sign of an inner one.
+    for argument, sign in reversed(kinks.varying.items()):
+        at_background = kinks.at_background(argument)
+        _check_continuous(series, fields, degree, sign, at_background)
+        series = series.xreplace({sign: sp.sign(at_background)})
+    signs = list(kinks.either.values())
+    first, *others = (series.xreplace(dict(zip(signs, side))) for side in product((1, -1), repeat=len(signs)))
+    if any(sp.expand(other - first) != 0 for other in others):
+        raise NoTaylorSeries("the background sits on a kink")
+    if first.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.DiracDelta, sp.Subs):
+        raise NoTaylorSeries("it is singular there")
+    return first
 
 
 def taylor(
@@ -101,21 +151,5 @@ def taylor(
     # All symbols count as real, but SymPy must be told.
     unknown = {symbol for symbol in expr.free_symbols if symbol.is_real is None} if real else set()
     as_real = {symbol: sp.Dummy(symbol.name, real=True) for symbol in sorted(unknown, key=str)}
-    fields = [as_real.get(field, field) for field in fields]
-    kinks = _Kinks(fields)
-    series = _polynomial(kinks.smoothed(expr.xreplace(as_real)), fields, degree)
-    on_the_kink = []
-    for argument, sign in reversed(kinks.signs.items()):
-        at_background = argument.xreplace(dict.fromkeys(fields, sp.S.Zero))
-        if sp.expand(at_background) == 0:
-            on_the_kink.append(sign)
-            continue
-        if at_background.has(*coordinates):
-            _check_continuous(series, fields, degree, sign, at_background)
-        series = series.xreplace({sign: sp.sign(at_background)})
-    sides = [series.xreplace(dict(zip(on_the_kink, signs))) for signs in product((1, -1), repeat=len(on_the_kink))]
-    if any(sp.expand(side - sides[0]) != 0 for side in sides[1:]):
-        raise NoTaylorSeries("the background sits on a kink")
-    if sides[0].has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.DiracDelta, sp.Subs):
-        raise NoTaylorSeries("it is singular there")
-    return sides[0].xreplace({ours: theirs for theirs, ours in as_real.items()})
+    series = _for_real_fields(expr.xreplace(as_real), [as_real.get(f, f) for f in fields], degree, coordinates)
+    return series.xreplace({ours: theirs for theirs, ours in as_real.items()})

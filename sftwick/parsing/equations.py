@@ -7,8 +7,8 @@ import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from .. import limits
+from ..algebra.derivatives import with_derivatives_done
 from ..algebra.monomials import NotPolynomial, monomials
-from ..model.substitution import with_derivatives_done
 from ..model.system import Component
 from ..model.variables import Variable, position, variables
 from ..theory.times import time

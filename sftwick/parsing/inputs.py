@@ -61,8 +61,12 @@ def _written_out(total: sp.Sum) -> sp.Expr:
     count = int(upper - lower) + 1
     if count < 0:
         return -_written_out(sp.Sum(summand, (index, upper + 1, lower - 1)))
-    if count > limits.TERMS.most and not total.has(sp.DiracDelta, AppliedUndef) and total.free_symbols == set():
-        return total.doit(deep=False)
+    if count > limits.TERMS.most and not total.has(sp.DiracDelta, AppliedUndef):
+        # With a number for its end, SymPy would add the terms one by one if it found no formula.
+        end = sp.Dummy(integer=True, positive=True)
+        formula = sp.Sum(summand, (index, lower, lower + end)).doit(deep=False)
+        if not formula.has(sp.Sum):
+            return formula.subs(end, count - 1)
     limits.TERMS.check(count * prod(_count(*ends) for _, *ends in inner), total)
     terms = [summand.subs(index, lower + n) for n in range(count)]
     return sp.Add(*(_written_out(term) if inner and isinstance(term, sp.Sum) else term for term in terms))
@@ -98,9 +102,9 @@ def _check_not_random(expr: sp.Basic, what: str) -> None:
         )
 
 
-def _is_atom_of_a_term(part: sp.Basic) -> bool:
-    """A function counts as one factor, and so does a sum of parameters, which may have to be multiplied out."""
-    return isinstance(part, AppliedUndef) or (part.is_Add and bool(part.free_symbols) and not part.has(AppliedUndef))
+def _check_degrees(expr: sp.Expr) -> None:
+    """A power of t or of (1 + g) is multiplied out as one of a field is, so each symbol and function counts."""
+    check_degree(expr, lambda part: isinstance(part, sp.Symbol | sp.Function))
 
 
 def plain_expression(value: Any, what: str) -> sp.Expr:
@@ -109,7 +113,7 @@ def plain_expression(value: Any, what: str) -> sp.Expr:
     _check_not_random(expr, what)
     expr = with_rationals(expr)
     check_derivatives(expr)
-    check_degree(expr, _is_atom_of_a_term)
+    _check_degrees(expr)
     expr = _without_sums(expr)
     expr = expr.xreplace({operator: _component(operator) for operator in expr.atoms(FieldOperator)})
     expr = expr.replace(_has_grouped_coordinates, lambda call: call.func(*sp.flatten(call.args)))
@@ -125,7 +129,8 @@ def each_component(expr: sp.Basic) -> Iterator[sp.Basic]:
         raise ValueError(f"an equation needs a definite number of components, not {symbolic[0]}")
     for size in sizes.values():
         limits.COMPONENTS.check(size, expr)
-    limits.ENTRIES.check(prod(sizes.values()), expr)
+    summed = [_count(*ends) for total in expr.atoms(sp.Sum) for _, *ends in total.limits] if sizes else []
+    limits.ENTRIES.check(prod(sizes.values()) * max(summed, default=1), expr)
     indices = sorted(sizes, key=str)
     for values in product(*(range(sizes[index]) for index in indices)):
         yield expr.subs(dict(zip(indices, values)))

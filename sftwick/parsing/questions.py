@@ -177,7 +177,7 @@ def self_energy_question(
     s, kicks = sp.Dummy("s", real=True), []
     # The field goes as exp(rate*s), so each of its time derivatives is `rate` times the one before.
     for order, column in enumerate(range(ends[1].variable.number, rows[1] + 1)):
-        kick = _over_the_past(system, column, sites[0], rate, s, response=True)
+        kick = _over_the_past(system, column, sites[1], rate, s, response=True)
         kicks.append(kick._replace(coefficient=kick.coefficient * rate**order))
     arguments = single(system, rows[0], (*sites[0], _NOW)), tuple(kicks)
     return replace(question, cumulants=(arguments,), title=r"\Sigma", stand_ins=((stand_in, -sp.I * frequency),))

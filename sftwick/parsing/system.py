@@ -6,7 +6,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from .. import limits
+from ..algebra.derivatives import derivative
 from ..algebra.names import as_count, check_distinct_names
+from ..algebra.sizes import degree
 from ..model.cumulants import check_cumulants
 from ..model.substitution import check_start, substituted
 from ..model.system import Component, System
@@ -88,6 +90,8 @@ def with_values(system: System, arguments: tuple) -> System:
     """``arguments`` are those of SymPy's ``subs``."""
     given = [arguments] if len(arguments) == 2 else dict(*arguments).items()
     changed = substituted(system, [_substitution(system, old, new) for old, new in given])
+    for drift in changed.drifts:
+        limits.DEGREE.check(degree(drift, lambda part: part.is_Symbol))
     check_cumulants(changed)
     return changed
 
@@ -103,12 +107,12 @@ def read_background(system: System, background: object) -> list[sp.Expr]:
         if component.order or formula.has(*system.fields):
             raise ValueError("a background gives each field, and not its derivatives, as a function of the coordinates")
         given[component] = formula.xreplace(dict(zip(system.coordinates, system.point)))
-    return [given.get(Component(field, 0), sp.S.Zero).diff(time(0), order) for field, order in system.components]
+    return [derivative(given.get(Component(field, 0), sp.S.Zero), time(0), order) for field, order in system.components]
 
 
-def read_degree(degree: object) -> int | None:
-    if degree is None:
+def read_degree(given: object) -> int | None:
+    if given is None:
         return None
-    count = as_count(degree, "degree", 1)
+    count = as_count(given, "degree", 1)
     limits.DEGREE.check(count)
     return count

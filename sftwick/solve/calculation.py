@@ -74,8 +74,13 @@ class Calculation:
         return range(self.settings.order + 1) if self.only is None else [sum(self.only[0])]
 
     def by_strength(self) -> "Calculation":
-        """With the parameters outside the vertices. The diagrams of a table keep the vertices that it shows."""
-        return self if self.only else replace(self, space=self.space.by_strength, _kept=_Kept())
+        """With the parameters outside the vertices. The diagrams of a table must keep the vertices that it shows."""
+        action = self.space.action
+        if self.only is None:
+            return replace(self, space=self.space.with_vertices(action.vertices_by_strength), _kept=_Kept())
+        if "with strength" not in self._kept:
+            self._kept["with strength"] = self.space.with_vertices(action.vertices_with_strength)
+        return replace(self, space=self._kept["with strength"])
 
     def check_size(self) -> None:
         shapes = list(dict.fromkeys(vertex.shape for vertex in self.space.theory.interactions))

@@ -8,11 +8,12 @@ import sympy as sp
 
 from ..evaluate.diagram_integral import DiagramIntegral
 from ..exact.domains import NoClosedForm
-from ..exact.eigenvalues import has_feedback
+from ..exact.eigenvalues import blocks, has_feedback
 from ..exact.integrator import Integrator, Portable
 from ..exact.stationary import StationaryIntegrator
 from ..jobs import in_batches, progress
 from ..numeric.networks.from_theory import all_vanish
+from ..numeric.stability import undamped_rate
 from ..space.base import Contribution, Space, TimeIntegral
 from ..space.observed import ObservedPart
 from ..space.sites import WHITE_IN_SPACE
@@ -64,9 +65,22 @@ def in_one_theory(calculation: Calculation) -> sp.Expr:
     return over_time_orders(calculation.observables, space.system.start, value)
 
 
+def _is_damped(integral: TimeIntegral) -> bool:
+    """Whether all modes that the diagram uses may decay. Those of zero momentum often do not, and go unused."""
+    theory, observable, diagram, _ = integral
+    terms = [
+        *observable.terms,
+        *(term for kind, _ in diagram.skeleton.vertices for term in theory.interactions[kind].terms),
+    ]
+    used = {a for term in terms for legs in term.points for a in legs.psi + legs.phi}
+    used |= {a for a, _ in theory.free.source.todok()}
+    linear = theory.free.linear
+    return all(undamped_rate(linear.extract(block, block)) is None for block in blocks(linear) if used & {*block})
+
+
 def _formula(integral: TimeIntegral, times: TimeOrder) -> sp.Expr:
     theory, observable, diagram, _ = integral
-    if has_feedback(theory.free.linear):
+    if theory.free.start is -sp.oo and has_feedback(theory.free.linear) and _is_damped(integral):
         # The eigenvalues would bring a square root for each line, which the arithmetic can hardly bear.
         with suppress(NoClosedForm):
             resolvent = StationaryIntegrator(theory, [observable], times, real_denominators=False)

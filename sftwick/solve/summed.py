@@ -24,6 +24,7 @@ from .calculation import Calculation, Settings
 Members = tuple[int, ...]
 """Some arguments of a cumulant, sorted. Equal arguments have one number, which is repeated."""
 _Series = list[ExpPoly]
+_MAX_SUBSETS = 2**12
 
 
 def _subsets(members: Members) -> Iterator[tuple[Members, int]]:
@@ -36,6 +37,8 @@ def _subsets(members: Members) -> Iterator[tuple[Members, int]]:
 
 def _moments(space: Space, arguments: Arguments) -> dict[Members, list[Observable]]:
     """The observables of the product of each subset of the arguments, the whole set last."""
+    if prod(count + 1 for count in Counter(arguments).values()) > _MAX_SUBSETS:
+        raise NoClosedForm(f"a cumulant of {len(arguments)} observables takes too many moments")
     moments = {}
     for members, _ in _subsets(tuple(sorted(map(arguments.index, arguments)))):
         if members:

@@ -64,10 +64,9 @@ class Space(ABC):
         self.action = question.action
         self.system = question.action.system
 
-    @cached_property
-    def by_strength(self) -> "Space":
-        """The same, with the parameters of each vertex outside it."""
-        return type(self)(self.question, self.action.vertices_by_strength)
+    def with_vertices(self, vertices: Sequence[ModelVertex]) -> "Space":
+        """The same, with the interaction divided in another way."""
+        return type(self)(self.question, vertices)
 
     @cached_property
     def sites(self) -> list[Site]:

@@ -81,7 +81,9 @@ class PlaneWaves(Space):
         basis = [*external, *(loop_momentum(n, self.system.dimension) for n in range(count))]
         momenta = [combination(row, basis) or self.modes.zero for row in routing.lines.tolist()]
         routed = RoutedDiagram(self.modes, diagram, momenta, self.question.amputated)
-        integral = routed.time_integral(part, self.vertices)
+        # After a finite time the result is smooth in k, but its formula may be 0/0 at k = 0.
+        at_zero = not self.system.stationary and _SMALL_K in (self._k or ())
+        integral = routed.time_integral(part, self.vertices, {_SMALL_K: sp.S.Zero} if at_zero else {})
         if integral is None:
             return None
 

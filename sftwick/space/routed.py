@@ -21,6 +21,7 @@ from ..model.variables import Jet
 from ..theory.amputation import to_integrate
 from ..theory.problem import Interaction, Legs, Term, Theory
 from ..theory.times import TIMES, time
+from ..theory.traversal import map_expressions
 from ..topology.amputation import amputate
 from ..topology.graph import Diagram
 from .base import TimeIntegral
@@ -75,6 +76,15 @@ class RoutedDiagram:
             [line_end(line, end, slot.response) for line, end in legs]
             for slot, legs in zip(diagram.skeleton.slots, diagram.leg_lines())
         ]
+
+    def _specialised(self, values: dict[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+        """What each symbol becomes at those values. Hidden expressions that are then equal get one symbol."""
+        hidden, self._hidden = self._hidden, {}
+        changes = dict(values)
+        for expr, symbol in hidden.items():
+            expr = expr.xreplace(values)
+            changes[symbol] = self._hidden.setdefault(expr, symbol) if expr.free_symbols else expr
+        return changes
 
     @property
     def hidden_values(self) -> dict[sp.Dummy, sp.Expr]:
@@ -166,8 +176,13 @@ class RoutedDiagram:
                 entries[assignment.legs].append(coefficient * self._weight(assignment))
         return self._terms(entries)
 
-    def time_integral(self, part: ObservedPart, vertices: Sequence[ModelVertex]) -> TimeIntegral | None:
-        """None if the diagram vanishes for these momenta. The strengths of the vertices are left out."""
+    def time_integral(
+        self, part: ObservedPart, vertices: Sequence[ModelVertex], values: dict[sp.Symbol, sp.Expr]
+    ) -> TimeIntegral | None:
+        """None if the diagram vanishes. The strengths of the vertices are left out.
+
+        ``values`` are put for symbols in the momenta, while the lines keep their own sites.
+        """
         skeleton = self._diagram.skeleton
         observed = self._observed(part.terms)
         interactions = tuple(self._interaction(points, vertices[kind]) for kind, points in skeleton.vertices)
@@ -175,6 +190,9 @@ class RoutedDiagram:
             return None
         mirror = [n if self._modes.isotropic else self._sites.index(opposite(p)) for n, p in enumerate(self._sites)]
         theory = Theory(self._modes.linear_problem(self._sites, mirror), interactions)
+        if values:
+            changes = self._specialised(values)
+            theory, observed = map_expressions((theory, observed), lambda expr: expr.xreplace(changes))
         # Each vertex has a tensor of its own.
         own_kinds = tuple(vertex._replace(kind=n) for n, vertex in enumerate(skeleton.vertices))
         diagram = self._diagram._replace(skeleton=replace(skeleton, vertices=own_kinds))

@@ -101,6 +101,9 @@ def test_a_bare_function_as_initial_value():
         (sp.re(U) + sp.im(U) + sp.sign(U), 1, 2, 2 + U),
         (sp.Max(U, 2 * U - 1) + sp.Heaviside(U - 5) + sp.Min(U, 0), 2, 2, 3 + 2 * U),
         (sp.Piecewise((U**2, (U > 0) & (U < 3)), (7, True)), 1, 2, 1 + 2 * U + U**2),
+        (sp.Piecewise((-U, U < 1), (-1 / U, True)) + sp.Min(1, sp.Max(U, -1)), 0, 2, 0),
+        (sp.Max(abs(U) - 1, 0), -3, 2, 2 - U),
+        (sp.tanh(U), 0, 21, sp.series(sp.tanh(n), n, 0, 22).removeO().subs(n, U)),
         (abs(U), n, 2, n * sp.sign(n) + U * sp.sign(n)),
     ],
 )
@@ -116,6 +119,10 @@ def test_taylor_series_of_kinked_drifts(force, background, degree, expected):
         (U * abs(U), 0, 2),
         (sp.Heaviside(U - 1), 1, 1),
         (sp.Max(U, 0), 0, 1),
+        (sp.Max(abs(U) - 1, 0), 1, 1),
+        (sp.Piecewise((-U, abs(U) < 1), (-sp.sign(U), True)), -1, 1),
+        (sp.atan2(U, -1), 0, 1),
+        (abs(sp.sqrt(U)), -1, 1),
         (sp.I * sp.conjugate(U), 1, 1),
         (U * abs(U), sp.sin(t), 3),
         (sp.sign(U), sp.sin(t), 1),
@@ -170,6 +177,7 @@ def test_strong_anisotropy(diffusion, point):
     assert sw.lambdify((), both)() == pytest.approx(green(diffusion) + green(2 * np.eye(2)), rel=1e-7)
 
 
+SOME = sw.Field("w", n_components=3000)
 MANY = sw.Field("w", n_components=10**7)
 
 
@@ -179,6 +187,10 @@ MANY = sw.Field("w", n_components=10**7)
         (lambda: relaxing(U**10**6), limits.DEGREE),
         (lambda: relaxing(((1 + U) ** 100 + 1) ** 100), limits.DEGREE),
         (lambda: relaxing((1 + g) ** 10**6 * U), limits.DEGREE),
+        (lambda: relaxing(sp.cos(t) ** 10**4), limits.DEGREE),
+        (lambda: relaxing(U**g).subs(g, 10**7), limits.DEGREE),
+        (lambda: relaxing(sp.Sum(1 / (1 + n**3 + sp.sin(n)), (n, 1, 10**7))), limits.TERMS),
+        (lambda: sw.Langevin(SOME(n, t).diff(t) - sp.Sum(SOME(p, t), (p, 0, 2999)), None), limits.ENTRIES),
         (lambda: relaxing().moment(U**10**6, 0), limits.DEGREE),
         (lambda: relaxing().about({u: 0}, degree=10**6), limits.DEGREE),
         (lambda: sw.Wick(phi(x) ** 10**6), limits.DEGREE),
@@ -201,6 +213,19 @@ MANY = sw.Field("w", n_components=10**7)
 def test_a_limit_is_named(ask, limit):
     with pytest.raises(ValueError, match=f"(?s){limit.what}.*the limit is {limit.most:,}$"):
         ask()
+
+
+def test_a_cumulant_of_very_many_observables_is_refused():
+    with pytest.raises(ValueError, match="the limit is"):
+        relaxing().cumulant([u(time) for time in range(40)], 0)
+
+
+def test_the_jump_of_a_piecewise_function_is_not_lost():
+    step, ramp = sp.Piecewise((0, t < 1), (1, True)), sp.Piecewise((0, t < 1), (t - 1, True))
+    for make in lambda: relaxing().about({u: step}), lambda: relaxing().about({u: f(t)}).subs(f(t), step):
+        with pytest.raises(ValueError, match="jumps"):
+            make()
+    assert sw.lambdify((), relaxing().about({u: ramp}).moment(u(3), 0))() == pytest.approx(-2, rel=1e-8)
 
 
 def test_the_manual_states_each_limit():

@@ -239,3 +239,8 @@ def test_the_action_gives_the_same_diagrams_through_the_wick_calculus():
 def test_a_response_between_positions_carries_its_delta():
     model = two_component()
     assert same(model.response(u(x, 2), u(y, 1), 2), delta(x - y) * model.response(u(x, 2), u(x, 1), 2))
+
+
+def test_the_nodes_of_a_table_have_their_coupling_outside():
+    model = quartic({eta(t) * eta(s): sp.exp(-((t - s) ** 2))})
+    assert model.expand(u(t) ** 2, 1).value().coeff(g) == model.moment(u(t) ** 2, 1).coeff(g) != 0

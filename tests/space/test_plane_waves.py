@@ -317,3 +317,10 @@ def test_dysons_equation(equation, inverse):
 def test_bad_input(ask, message):
     with pytest.raises(ValueError, match=message):
         ask()
+
+
+def test_zero_momentum_after_a_finite_time():
+    model = sw.Langevin(U.diff(t) - U.diff(x, 2) + g * U**2 + g * U * U.diff(x) - NOISE, SPACE_WHITE)
+    assert model.structure_factor(u, u, 0, 0) == 2 * t
+    at_zero, nearby = (numbers(model.structure_factor(u, u, q, 2), 2, {t: Q(1, 2)}) for q in (0, Q(1, 10**4)))
+    np.testing.assert_allclose(at_zero, nearby, rtol=1e-6)

@@ -7,7 +7,7 @@ from scipy.integrate import quad, quad_vec
 from scipy.linalg import solve_continuous_lyapunov
 
 import sftwick as sw
-from tests.symbols import WHITE, Q, delta, eta, g, k, numbers, omega, s, t, u, v, w, x, xi, y
+from tests.symbols import WHITE, D, Q, delta, eta, g, k, numbers, omega, s, t, u, v, w, x, xi, y
 
 HERE, THERE = sp.symbols("x:3", real=True), sp.symbols("y:3", real=True)
 FIELD = u(*HERE, t)
@@ -126,3 +126,24 @@ def test_three_diffusing_fields_in_a_loop():
     assert bubble(model, 0, 0) == pytest.approx(expected, rel=1e-7)
     covariance = solve_continuous_lyapunov(loop - 0.49 * np.eye(3), -np.eye(3))
     assert sw.lambdify(k, model.structure_factor(u, w, k, 0))(0.7) == pytest.approx(covariance[0, 2], rel=1e-10)
+
+
+def test_a_self_energy_between_sites_is_local():
+    noise = {eta(x, t) * eta(y, s): 2 * delta(t - s) * sp.exp(-abs(x - y))}
+    model = sw.Langevin(u(x, t).diff(t) + u(x, t) + g * u(x, t) ** 3 - eta(x, t), noise, start=-sp.oo)
+    between = [model.self_energy(u(x, t), u(there, t), omega, 1) for there in (x, x + 5, y)]
+    assert between == [-3 * g, 0, -3 * g * delta(x - y)]
+
+
+def test_modes_that_do_not_decay_have_no_resolvent():
+    U, V, noise = u(x, t), v(x, t), independent_noises([eta])
+    crossed = [U.diff(t) - D * (U + 3 * V).diff(x, 2) - eta(x, t), V.diff(t) - D * (V + 3 * U).diff(x, 2)]
+    turing = [U.diff(t) - U.diff(x, 2) - 0.9 * U - V - eta(x, t), V.diff(t) - 20 * V.diff(x, 2) + 1.9 * U + V]
+    waves = U.diff(t, 2) - U.diff(x, 2) + U - sp.cos(2 * t)
+    for ask in (
+        lambda: sw.Langevin(crossed, noise, start=-sp.oo).structure_factor(u, u, 1, 0),
+        lambda: sw.Langevin(turing, noise, start=-sp.oo).structure_factor(u, u, 0.5, 0, cutoff=D),
+        lambda: sw.Langevin(waves, None, start=-sp.oo).moment(U, 0),
+    ):
+        with pytest.raises(ValueError, match="no stationary state"):
+            ask()
