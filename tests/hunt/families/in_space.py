@@ -35,7 +35,7 @@ LAYOUTS = {
 def _stretch(duration, nodes):
     if duration == sp.oo:
         return Forever()
-    return Interval(float(duration), 2 + nodes // 4) if duration else Instant()
+    return Interval(float(duration), round(1.7 * nodes**0.5)) if duration else Instant()
 
 
 def converged(read, equations, cutoff, age=sp.oo, lag=0, frequency=None):

@@ -1,11 +1,14 @@
 """Averages at given times, without derivatives in space, against the moment equations."""
 
+from math import factorial
+
 import numpy as np
 import sympy as sp
 
+import sftwick as sw
 from tests.hunt.trial import Trial
 from tests.random_models import LINEAR_PARTS, RATE, TIMES, draw_model
-from tests.symbols import numbers, s, t
+from tests.symbols import g, numbers, s, t
 
 # The moment equations' own rounding, over the long past of a stationary state, is above the 1e-10 of closed forms.
 EXACT, QUADRATURE = 2e-9, 1e-8
@@ -90,6 +93,12 @@ def quadrature(random):
     return _trial(case, "moment", arguments, lambda: case.expected(events), rtol=QUADRATURE, method="numeric")
 
 
+def _taylor(expr, order):
+    """By derivatives, since a table may keep the coupling inside its integral nodes."""
+    expr = expr.xreplace(RATE)
+    return [sw.lambdify(g, expr.diff(g, n))(0) / factorial(n) for n in range(order + 1)]
+
+
 def tables(random):
     """The value of a table of diagrams, whole or added up row by row."""
     case = draw_model(random, most=2)
@@ -99,11 +108,11 @@ def tables(random):
     def ask():
         table = case.model.expand(sp.prod(fields), case.order)
         if not by_rows:
-            return numbers(table.value(), case.order, RATE)
+            return _taylor(table.value(), case.order)
         rows = []
         for order in range(case.order + 1):
             rows.extend(term.value for term in table.diagram_terms(order))
-        return numbers(sp.Add(*rows), case.order, RATE)
+        return _taylor(sp.Add(*rows), case.order)
 
     description = f"{case}\nmodel.expand({sp.prod(fields)}, {case.order}), {by_rows=}, at {RATE}"
     return Trial(description, ask, lambda: case.expected(events), EXACT)
