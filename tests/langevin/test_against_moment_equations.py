@@ -38,9 +38,17 @@ def test_responses_and_covariances_at_symbolic_times(linear):
         agree(covariance, order, case.expected([seen, other]) - means, {t: first, s: second})
 
 
-@pytest.mark.parametrize("linear", ["diagonal", "defective", "complex", "unstable"])
-def test_quadrature(linear):
-    case = draw_model(random.Random(f"{linear} quadrature"), linear, most=2, order=1)
+@pytest.mark.parametrize(
+    ("linear", "features", "start"),
+    [
+        ("diagonal", {"mean"}, -sp.oo),
+        ("defective", {"space", "skew"}, 0),
+        ("complex", {"exponential", "multiplicative"}, Q(3, 4)),
+        ("unstable", {"initial", "forcing"}, Q(3, 4)),
+    ],
+)
+def test_quadrature(linear, features, start):
+    case = RandomModel(1, linear, features, start, 1)
     fields, events = zip(*case.draw(2, TIMES[:2]))
     agree(case.model.moment(sp.prod(fields), 1, method="numeric"), 1, case.expected(events))
 

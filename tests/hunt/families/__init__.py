@@ -1,7 +1,7 @@
 """A family is a function that takes a seeded ``random.Random`` and returns a ``Trial``.
 
-To add one, write that function with a docstring of one line, list it here, and give it seeds in ``test_slice.py``
-if the first ones are slow.
+To add one, write that function with a docstring of one line and list it here. The tests will run its seeds 0
+and 1, or those that ``test_slice.py`` names.
 """
 
 from tests.hunt.families import about, in_frequency, in_space, in_time
