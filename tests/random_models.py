@@ -40,7 +40,8 @@ class RandomModel:
         self.state = sp.symbols(f"z:{self.size}")
         self.driven = [1] if self.second_order else range(self.size)
         self.drift = [g * self._polynomial((2, 2, 3)) if a in self.driven else 0 for a in range(self.size)]
-        factor = (lambda: g * self._polynomial((1,))) if self.features & {"multiplicative", "stratonovich"} else lambda: 0
+        multiplicative = self.features & {"multiplicative", "stratonovich"}
+        factor = (lambda: g * self._polynomial((1,))) if multiplicative else lambda: 0
         self.coupling = sp.Matrix(self.size, 2, lambda a, n: self._number() + factor() if a in self.driven else 0)
         self.coupling[self.driven[0], 1] = (
             0 if self.size == 2 and not self.second_order else self.coupling[self.driven[0], 1]

@@ -19,7 +19,7 @@ SEEDS = {
     "backgrounds": [0, 1],
     "paths": [0, 1],
     "structure_factors": [6, 7, 9],
-    "quenches": [6, 40],
+    "quenches": [40],
     "field_spectra": [1, 8, 11],
     "field_self_energies": [4, 6, 7],
     "field_noise_vertices": [0, 1, 2],

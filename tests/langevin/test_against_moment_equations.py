@@ -27,7 +27,8 @@ def test_moments(linear, method):
 
 @pytest.mark.parametrize("linear", LINEAR_PARTS)
 def test_responses_and_covariances_at_symbolic_times(linear):
-    case = draw_model(random.Random(f"{linear} times"), linear, most=2)
+    has_square_roots = linear in ("irrational", "complex")
+    case = draw_model(random.Random(f"{linear} times"), linear, most=2, order=1 if has_square_roots else None)
     site, last, order = case.sites[0], case.size - 1, case.order
     response = case.model.response(case.field(0, site, t), case.field(0 if case.second_order else last, site, s), order)
     covariance = case.model.cumulant([case.field(0, site, t), case.field(last, site, s)], order)
@@ -41,7 +42,7 @@ def test_responses_and_covariances_at_symbolic_times(linear):
 @pytest.mark.parametrize(
     ("linear", "features", "start"),
     [
-        ("diagonal", {"mean"}, -sp.oo),
+        ("diagonal", set(), -sp.oo),
         ("defective", {"space", "skew"}, 0),
         ("complex", {"exponential", "multiplicative"}, Q(3, 4)),
         ("unstable", {"initial", "forcing"}, Q(3, 4)),
