@@ -1,33 +1,54 @@
-"""The node that stands for a noise-free solution without a closed form."""
+"""The node that stands for a noise-free solution without a closed form:
+
+    dy_a/dt = drift_a(t, y),    y_a(start) = initial_a.
+
+Its tree is ((drifts, initial, start), a), and its first value is the time.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
 from ..algebra.names import bound
 from ..algebra.notation import Notation
+from ..aliases import Array, Scalar
 from ..numeric.accuracy import Estimate
-from ..numeric.arithmetic import Arithmetic, Array, Doubles, magnitude
+from ..numeric.arithmetic import Arithmetic, Doubles, magnitude
 from ..numeric.grids.evolution import Trajectory
 from ..numeric.networks.from_theory import break_times
 from ..theory.times import time
-from .nodes import Numerical, as_rational
-from .recipe import Recipe, parameter
+from .hooks import as_rational
+from .nodes import Numerical
+from .recipe import Recipe, parameter_values
+
+
+def _drift_variables(size: int) -> list[sp.Symbol]:
+    return [time(0), *map(Background.state, range(size))]
 
 
 @lru_cache(maxsize=16)
-def _solution(problem: sp.Tuple, arithmetic: Arithmetic) -> Trajectory:
+def _trajectory(problem: sp.Tuple, arithmetic: Arithmetic) -> Trajectory:
+    """The solution of a problem with numbers for its parameters. All components share it."""
     drifts, initial, start = problem
-    slopes = arithmetic.function([time(0), *map(Background.state, range(len(drifts)))], drifts)
+    slopes = arithmetic.function(_drift_variables(len(drifts)), drifts)
 
     def drift(times: Array, state: Array) -> Array:
+        # A constant slope comes back as a scalar, and must take the shape of the times.
         return np.stack([slope + 0 * times for slope in slopes(times, *state.T)], axis=-1)
 
-    breaks = [arithmetic.number(when) for when in break_times(drifts)]
+    breaks = [arithmetic.number(instant) for instant in break_times(drifts)]
     return Trajectory(drift, arithmetic.array(list(initial)), arithmetic.number(start), breaks, arithmetic)
+
+
+def _at_times(tree: sp.Tuple, times: Array, parameters: Sequence[sp.Expr], arithmetic: Arithmetic) -> Estimate:
+    """``parameters`` are the node's values after the time."""
+    problem, component = tree
+    trajectory = _trajectory(problem.xreplace(parameter_values(parameters, first=1)), arithmetic)
+    values = trajectory(times)[..., int(component)]
+    return Estimate(values, 1e3 * arithmetic.eps * magnitude(values))
 
 
 class Background(Numerical):
@@ -37,6 +58,7 @@ class Background(Numerical):
 
     @staticmethod
     def state(component: int) -> sp.Dummy:
+        """What stands for a component of the solution in the drifts."""
         return bound(f"state{component}")
 
     @classmethod
@@ -45,40 +67,44 @@ class Background(Numerical):
     ) -> list[sp.Expr]:
         """y(at), where y' = drifts, which are functions of ``time(0)`` and of each ``state(a)``."""
         problem = sp.Tuple(sp.Tuple(*drifts), sp.Tuple(*initial), start)
-        variables, when = [time(0), *map(cls.state, range(len(drifts)))], sp.Dummy()
-        nodes = [cls.of(sp.Tuple(problem, a), variables, [when]) for a in range(len(drifts))]
-        return [node.xreplace({when: at}) for node in nodes]
+        variables = _drift_variables(len(drifts))
+        # The symbol ``at`` may occur in the problem too, so another holds its place at first.
+        stand_in = sp.Dummy()
+        nodes = [cls.of(sp.Tuple(problem, a), variables, first=[stand_in]) for a in range(len(drifts))]
+        return [node.xreplace({stand_in: at}) for node in nodes]
 
     @classmethod
-    def _along(cls, tree: Any, values: Sequence[sp.Expr], times: Array, arithmetic: Arithmetic) -> Estimate:
-        problem = tree[0].xreplace({parameter(i): value for i, value in enumerate(values, 1)})
-        found = _solution(problem, arithmetic)(times)[..., int(tree[1])]
-        return Estimate(found, 1e3 * arithmetic.eps * magnitude(found))
-
-    @classmethod
-    def compute(cls, tree: Any, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Any, n_jobs: int) -> Estimate:
-        value, error = cls._along(tree, values[1:], arithmetic.array([values[0]]), arithmetic)
-        return Estimate(value[0], error[0])
+    def compute(
+        cls, tree: sp.Basic, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Scalar, n_jobs: int
+    ) -> Estimate:
+        instant, *parameters = values
+        (value,), (error,) = _at_times(tree, arithmetic.array([instant]), parameters, arithmetic)
+        return Estimate(value, error)
 
     @classmethod
     def estimates(cls, recipe: Recipe, arrays: Sequence[Array], rtol: float, n_jobs: int = 1) -> Estimate:
-        if any(recipe.orders) or any(np.ndim(array) for array in arrays[1:]):
+        """Where only the time varies, one trajectory gives all values at once."""
+        times, *parameters = arrays
+        if recipe.is_derivative or any(map(np.ndim, parameters)):
             return super().estimates(recipe, arrays, rtol, n_jobs)
-        return cls._along(recipe.tree, [as_rational(x) for x in arrays[1:]], Doubles().array(arrays[0]), Doubles())
+        return _at_times(recipe.tree, Doubles().array(times), [as_rational(x) for x in parameters], Doubles())
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        recipe, (when, *values) = self.recipe, self.values
-        if any(recipe.orders) or sp.Tuple(*values).has(symbol):
+        """The derivative by the time is the drift."""
+        instant, *parameters = self.values
+        if self.recipe.is_derivative or sp.Tuple(*parameters).has(symbol):
             return super()._eval_derivative(symbol)
-        problem, component = recipe.tree
-        state = {
-            self.state(a): Background(Recipe(sp.Tuple(problem, a), recipe.orders), when, *values)
-            for a in range(len(problem[0]))
-        }
-        return self.opened[0][0][component].xreplace({time(0): when, **state}) * when.diff(symbol)
+        problem, component = self.recipe.tree
+        (drifts, _, _), _ = self.opened
+        on_solution = {time(0): instant}
+        for a in range(len(drifts)):
+            on_solution[self.state(a)] = Background(Recipe(sp.Tuple(problem, a), self.recipe.orders), *self.values)
+        return drifts[component].xreplace(on_solution) * instant.diff(symbol)
 
     def _label(self) -> str:
-        return f"component {self.recipe.tree[1]}"
+        _, component = self.recipe.tree
+        return f"component {component}"
 
-    def _formula(self, printer: Any) -> str:
-        return Notation.of(printer).symbol(r"\bar{\phi}", self.recipe.tree[1:], self.values)
+    def _formula(self, printer: LatexPrinter) -> str:
+        _, component = self.recipe.tree
+        return Notation.of(printer).symbol(r"\bar{\phi}", [component], self.values)

@@ -1,21 +1,28 @@
-"""The node that stands for diagrams without a closed form."""
+"""The node that stands for diagrams without a closed form.
+
+Its tree encodes (theory, observable, (counts, only), quadrature): which diagrams are meant, and whether the user
+asked for quadrature. Unless they did, it tries the exact integrator first, with rounded eigenvalues.
+"""
 
 import sys
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.printing.latex import LatexPrinter
 
 from ..algebra.notation import Notation
+from ..aliases import Scalar
 from ..exact.domains import NoClosedForm
+from ..exact.exppoly import ExpPoly
 from ..exact.integrator import Integrator
 from ..exact.propagators import driving_exponentials
-from ..numeric.accuracy import Estimate, refine
-from ..numeric.arithmetic import Arithmetic, Digits
+from ..numeric.accuracy import Estimate, real_if_within, refine
+from ..numeric.arithmetic import Arithmetic, Digits, Doubles
 from ..numeric.networks.from_theory import break_times, kernels, networks
 from ..numeric.networks.quadrature import GAUSS_DIMENSIONS, Options, integrate
 from ..precision import mp
@@ -26,53 +33,113 @@ from ..theory.times import TIMES, is_time_invariant, mean_component, time, with_
 from ..theory.traversal import expressions, map_expressions
 from ..topology.graph import Diagram
 from .nodes import Numerical
-from .recipe import parameter
+from .recipe import parameter_values
 from .records import decode, encode
 
-_DOUBLINGS = 6
+_PRECISIONS = 6
+"""How many are tried for the rounded eigenvalues, each with half as many digits again."""
+
+
+class _Diagrams(NamedTuple):
+    """The diagrams with ``counts[k]`` vertices of interaction k, or ``only`` one of their table."""
+
+    theory: Theory
+    observable: Observable
+    counts: tuple[int, ...]
+    only: int | None
 
 
 @lru_cache(maxsize=64)
-def _diagrams(theory: Theory, observable: Observable, counts: tuple[int, ...], only: int | None) -> list[Diagram]:
+def _read_tree(tree: sp.Basic) -> tuple[_Diagrams, bool]:
+    """The diagrams, and whether quadrature was asked for."""
+    theory, observable, (counts, only), quadrature = decode(tree)
+    return _Diagrams(theory, observable, counts, only), quadrature
+
+
+@lru_cache(maxsize=64)
+def _listed(diagrams: _Diagrams) -> list[Diagram]:
     # The size of the table was checked when the node was made.
-    table = diagrams_of(theory, observable, counts, sys.maxsize)
-    return table if only is None else [table[only]]
+    table = diagrams_of(diagrams.theory, diagrams.observable, diagrams.counts, sys.maxsize)
+    return table if diagrams.only is None else [table[diagrams.only]]
 
 
 @lru_cache(maxsize=64)
-def _rounded(
-    theory: Theory, observable: Observable, times: tuple, choice: tuple, digits: int
-) -> tuple[Integrator, dict]:
-    """The exponential polynomial, with coefficients to that many digits."""
-    counts, only = choice
+def _rounded_sum(diagrams: _Diagrams, times: tuple[sp.Expr, ...], digits: int) -> tuple[Integrator, ExpPoly]:
+    """The exponential polynomial at the working precision, whose ``digits`` are given for the sake of the cache."""
+    theory, observable, counts, only = diagrams
     if only is None and observable.selection == "all":
         integrator = Integrator(theory, [observable], times, rounded=True)
         return integrator, integrator.term(observable, counts)
-    groups = to_integrate(theory, observable, _diagrams(theory, observable, *choice))
+    groups = to_integrate(theory, observable, _listed(diagrams))
     integrator = Integrator(theory, list(groups), times, rounded=True)
-    return integrator, integrator.ring.sum(integrator.diagram(own, d) for own in groups for d in groups[own])
+    values = (integrator.diagram(observed, diagram) for observed, group in groups.items() for diagram in group)
+    return integrator, integrator.ring.sum(values)
 
 
-def _from_first_time(theory: Theory, observable: Observable) -> Observable:
-    """In a state that does not change, only differences of times matter, and the first may be taken as zero."""
-    times = sorted(fixed_times(observable, -sp.oo) - {sp.oo}, key=lambda t: (sp.count_ops(t), sp.default_sort_key(t)))
+def _by_exponentials(diagrams: _Diagrams, values: Mapping[sp.Dummy, sp.Expr], arithmetic: Arithmetic) -> Estimate:
+    """Through the exact integrator, with rounded eigenvalues.
+
+    The observable's times are still symbols, so that one polynomial serves all ``values`` that order them alike.
+    """
+    kicks = kick_times(diagrams.observable)
+
+    def place_in_order(instant: sp.Expr) -> tuple:
+        # A response field comes last among equal times, since R vanishes between them.
+        return instant.xreplace(values), instant in kicks, str(instant)
+
+    times = tuple(sorted(fixed_times(diagrams.observable, diagrams.theory.free.start), key=place_in_order))
+
+    def level(digits: int) -> Estimate:
+        with mp.workdps(digits):
+            integrator, polynomial = _rounded_sum(diagrams, times, digits)
+            numbers = [Digits(digits).number(instant.xreplace(values)) for instant in times]
+            value = integrator.number(polynomial, numbers)
+        return Estimate(value, abs(value) * arithmetic.eps)
+
+    precisions = [(arithmetic.digits + 15) * 3**n // 2**n for n in range(_PRECISIONS)]
+    with mp.workdps(2 * arithmetic.digits):
+        value, error = refine(map(level, precisions), 1e4 * arithmetic.eps)
+    return Estimate(arithmetic.number(real_if_within(value, error)), arithmetic.number(error))
+
+
+def _by_quadrature(diagrams: _Diagrams, arithmetic: Arithmetic, rtol: Scalar, n_jobs: int) -> Estimate:
+    """With R and C on grids. In doubles, integrals over too many times for Gauss rules go to quasi-Monte Carlo."""
+    theory, observable = diagrams.theory, diagrams.observable
+    integrands = networks(theory, observable, _listed(diagrams), arithmetic)
+    qmc = isinstance(arithmetic, Doubles) and any(network.dimension > GAUSS_DIMENSIONS for network in integrands)
+    breaks = frozenset(break_times(expressions((theory, observable))))
+    return integrate(integrands, kernels(theory.free, breaks, arithmetic), Options(rtol, qmc, n_jobs=n_jobs))
+
+
+def _with_origin(observable: Observable, origin: sp.Expr) -> Observable:
+    """The observable with all its times counted from ``origin``."""
+    variables = [time(i) for i in range(len(observable.times))]
+
+    def moved_limit(limit: sp.Expr | None) -> sp.Expr | None:
+        if limit is None or limit in variables or limit.is_infinite:
+            return limit
+        return sp.expand(limit - origin)
+
+    def moved_coefficient(coefficient: sp.Expr) -> sp.Expr:
+        # The means do not change in time, so they keep their arguments.
+        means = {call: call for call in coefficient.atoms(AppliedUndef) if mean_component(call) is not None}
+        shifted = coefficient.xreplace(means | {variable: variable + origin for variable in variables})
+        if shifted == coefficient:
+            return shifted
+        return sp.powsimp(shifted.replace(sp.exp, lambda exponent: sp.exp(sp.expand(exponent))))
+
+    times = tuple(replace(at, upper=moved_limit(at.upper), lower=moved_limit(at.lower)) for at in observable.times)
+    terms = tuple(replace(term, coefficient=moved_coefficient(term.coefficient)) for term in observable.terms)
+    return replace(observable, times=times, terms=terms)
+
+
+def _from_simplest_time(theory: Theory, observable: Observable) -> Observable:
+    """In a state that does not change, only differences of times matter, and the simplest may be taken as zero."""
+    times = fixed_times(observable, -sp.oo) - {sp.oo}
     if theory.free.start is not -sp.oo or not times or not all(map(is_time_invariant, expressions(theory))):
         return observable
-    origin, own_times = times[0], [time(i) for i in range(len(observable.times))]
-
-    def moved(limit: sp.Expr | None) -> sp.Expr | None:
-        return limit if limit is None or limit in own_times or limit.is_infinite else sp.expand(limit - origin)
-
-    def weight(coefficient: sp.Expr) -> sp.Expr:
-        means = {f: f for f in coefficient.atoms(AppliedUndef) if mean_component(f) is not None}
-        shifted = coefficient.xreplace(means | {instant: instant + origin for instant in own_times})
-        return (
-            shifted if shifted == coefficient else sp.powsimp(shifted.replace(sp.exp, lambda x: sp.exp(sp.expand(x))))
-        )
-
-    clocks = tuple(replace(clock, upper=moved(clock.upper), lower=moved(clock.lower)) for clock in observable.times)
-    terms = tuple(replace(term, coefficient=weight(term.coefficient)) for term in observable.terms)
-    return replace(observable, times=clocks, terms=terms)
+    simplest = min(times, key=lambda instant: (sp.count_ops(instant), sp.default_sort_key(instant)))
+    return _with_origin(observable, simplest)
 
 
 def _is_exponential(theory: Theory) -> bool:
@@ -84,26 +151,17 @@ def _is_exponential(theory: Theory) -> bool:
     return not theory.free.linear.has(time(0))
 
 
-def _by_exponentials(
-    theory: Theory, observable: Observable, values: dict, choice: tuple, arithmetic: Arithmetic
-) -> Estimate:
-    """Through the exact integrator, with rounded eigenvalues. The probe's times are still symbols."""
-    kicks = kick_times(observable)
-    times = tuple(
-        sorted(fixed_times(observable, theory.free.start), key=lambda t: (t.xreplace(values), t in kicks, str(t)))
-    )
+def _check_after_start(diagrams: _Diagrams) -> None:
+    start = diagrams.theory.free.start
+    times = fixed_times(diagrams.observable, start)
+    if any(instant < start for instant in times):
+        raise ValueError(f"the time {float(min(times)):g} is before the start, {float(start):g}")
 
-    def at(digits: int) -> Estimate:
-        with mp.workdps(digits):
-            integrator, poly = _rounded(theory, observable, times, choice, digits)
-            value = integrator.number(poly, [Digits(digits).number(t.xreplace(values)) for t in times])
-        return Estimate(value, abs(value) * arithmetic.eps)
 
-    with mp.workdps(2 * arithmetic.digits):
-        value, error = refine(
-            (at((arithmetic.digits + 15) * 3**n // 2**n) for n in range(_DOUBLINGS)), 1e4 * arithmetic.eps
-        )
-    return Estimate(arithmetic.number(value.real if abs(value.imag) <= error else value), arithmetic.number(error))
+@lru_cache(maxsize=256)
+def _fingerprint(tree: sp.Basic) -> str:
+    """Tells nodes apart in print."""
+    return f"{zlib.crc32(sp.srepr(tree).encode()) >> 16:04x}"
 
 
 class DiagramIntegral(Numerical):
@@ -119,51 +177,49 @@ class DiagramIntegral(Numerical):
     def sum_of(
         cls, theory: Theory, observable: Observable, counts: Sequence[int], only: int | None, quadrature: bool
     ) -> sp.Expr:
-        """The diagrams with ``counts[k]`` vertices of interaction k, or ``only`` one of their table."""
-        used = [(replace(vertex, strength=sp.S.One), n) for vertex, n in zip(theory.interactions, counts) if n]
-        bare, choice = Theory(theory.free, tuple(vertex for vertex, _ in used)), (tuple(n for _, n in used), only)
+        """The diagrams with ``counts[k]`` vertices of interaction k, or ``only`` one of their table.
+
+        The strengths of the vertices stand in front of the node, which holds only the interactions that occur.
+        """
+        used = [(vertex, n) for vertex, n in zip(theory.interactions, counts) if n]
+        bare = Theory(theory.free, tuple(replace(vertex, strength=sp.S.One) for vertex, _ in used))
+        used_counts = tuple(n for _, n in used)
         # Where there is no other way, asking for quadrature must not make it another node.
-        tree = encode((bare, _from_first_time(bare, observable), choice, quadrature and _is_exponential(bare)))
-        strengths = (vertex.strength**n for vertex, n in zip(theory.interactions, counts))
+        quadrature = quadrature and _is_exponential(bare)
+        tree = encode((bare, _from_simplest_time(bare, observable), (used_counts, only), quadrature))
+        strengths = [vertex.strength**n for vertex, n in used]
         return sp.Mul(*strengths, cls.of(tree, TIMES))
 
     @classmethod
     def _from_srepr(cls, tree: sp.Basic) -> sp.Basic:
-        # Version 0.1 kept max_diagrams after the counts and the number of the diagram.
-        kind, theory, observable, choice, quadrature = tree
-        return with_means_restored(sp.Tuple(kind, theory, observable, choice[:3], quadrature))
+        # Version 0.1 kept max_diagrams after the tag, the counts and the number of the diagram.
+        tag, theory, observable, choice, quadrature = tree
+        return with_means_restored(sp.Tuple(tag, theory, observable, choice[:3], quadrature))
 
     @classmethod
-    def compute(cls, tree: Any, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Any, n_jobs: int) -> Estimate:
-        given = {parameter(i): value for i, value in enumerate(values)}
-        theory, symbolic, choice, quadrature = _decoded(tree)
-        theory, observable = map_expressions((theory, symbolic), lambda expr: expr.xreplace(given))
-        start, times = theory.free.start, fixed_times(observable, theory.free.start)
-        if any(when < start for when in times):
-            raise ValueError(f"the time {float(min(times)):g} is before the start, {float(start):g}")
+    def compute(
+        cls, tree: sp.Basic, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Scalar, n_jobs: int
+    ) -> Estimate:
+        given = parameter_values(values)
+        symbolic, quadrature = _read_tree(tree)
+        diagrams = map_expressions(symbolic, lambda expr: expr.xreplace(given))
+        _check_after_start(diagrams)
         if not quadrature:
+            at_symbolic_times = replace(symbolic.observable, terms=diagrams.observable.terms)
             try:
-                return _by_exponentials(theory, replace(symbolic, terms=observable.terms), given, choice, arithmetic)
+                return _by_exponentials(diagrams._replace(observable=at_symbolic_times), given, arithmetic)
             except NoClosedForm:
                 pass
-        found = networks(theory, observable, _diagrams(theory, observable, *choice), arithmetic)
-        qmc = not isinstance(arithmetic, Digits) and any(network.dimension > GAUSS_DIMENSIONS for network in found)
-        breaks = frozenset(break_times(expressions((theory, observable))))
-        return integrate(found, kernels(theory.free, breaks, arithmetic), Options(rtol, qmc, n_jobs=n_jobs))
+        return _by_quadrature(diagrams, arithmetic, rtol, n_jobs)
+
+    @property
+    def _order(self) -> int:
+        diagrams, _ = _read_tree(self.recipe.tree)
+        return sum(diagrams.counts)
 
     def _label(self) -> str:
-        return f"order {sum(_decoded(self.recipe.tree)[2][0])}, {_fingerprint(self.recipe.tree)}"
+        return f"order {self._order}, {_fingerprint(self.recipe.tree)}"
 
-    def _formula(self, printer: Any) -> str:
-        tree = self.recipe.tree
-        head = rf"\mathcal{{I}}^{{({sum(_decoded(tree)[2][0])})}}_{{\mathrm{{{_fingerprint(tree)}}}}}"
+    def _formula(self, printer: LatexPrinter) -> str:
+        head = rf"\mathcal{{I}}^{{({self._order})}}_{{\mathrm{{{_fingerprint(self.recipe.tree)}}}}}"
         return Notation.of(printer).symbol(head, (), self.values)
-
-
-_decoded = lru_cache(maxsize=64)(decode)
-
-
-@lru_cache(maxsize=256)
-def _fingerprint(tree: sp.Basic) -> str:
-    """Tells nodes apart in print."""
-    return f"{zlib.crc32(sp.srepr(tree).encode()) >> 16:04x}"

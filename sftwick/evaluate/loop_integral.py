@@ -1,24 +1,68 @@
-"""The node that stands for an integral over loop momenta."""
+"""The node that stands for an integral over loop momenta. Its tree encodes a ``LoopIntegrand``."""
 
 from collections.abc import Sequence
 from math import inf
-from typing import Any
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
 
 from ..algebra.notation import Notation
+from ..aliases import Scalar
 from ..exact.quotients import sample_points
 from ..loops.anisotropy import rounded_out
-from ..loops.integrand import LoopIntegrand, loop_momentum
+from ..loops.integrand import FourierTerm, LineMomentum, LoopIntegrand, loop_momentum
 from ..loops.power_counting import check_convergence
 from ..loops.quadrature import LoopQuadrature
-from ..numeric.accuracy import Estimate, refine
+from ..numeric.accuracy import Estimate, real_if_within, refine
 from ..numeric.arithmetic import Arithmetic, Digits
 from ..numeric.stability import check_stable
 from ..theory.traversal import map_expressions
-from .nodes import Numerical
-from .recipe import parameter
+from .nodes import Numerical, comma_separated
+from .recipe import parameter_values
 from .records import decode, encode
+
+
+def _check_at_ordinary_values(loops: LoopIntegrand, symbols: set[sp.Symbol]) -> None:
+    """Refuse an integral that diverges as a power. A function without a formula leaves the question open."""
+    (point,) = sample_points(symbols, 1)
+    sample = map_expressions(loops, lambda expr: expr.xreplace(point))
+    at_some_momenta = sample.integrand.xreplace(dict.fromkeys(loops.variables, sp.Rational(7, 9)))
+    if at_some_momenta.is_number:
+        check_convergence(sample, exponential=False)
+
+
+def _by_rules(loops: LoopIntegrand, arithmetic: Arithmetic, rtol: Scalar) -> Estimate:
+    """The value of a convergent integral. Its error is infinite if it has a peak too sharp for the rules."""
+    rounded, jacobian = rounded_out(loops)
+    quadrature = LoopQuadrature(rounded, arithmetic, rtol)
+    value, error = refine(quadrature.levels(), rtol)
+    factor = arithmetic.number(jacobian)
+    value, error = factor * value, factor * error
+    return Estimate(real_if_within(value, error), error if quadrature.sees_peaks else inf)
+
+
+def _within_cutoff(loops: LoopIntegrand, line: LineMomentum) -> sp.Expr:
+    """1 where the line's momentum is within the cutoff, and else 0."""
+    basis = (*loops.momenta, loops.k)
+    momentum = [sum(n * p[axis] for n, p in zip(line, basis)) for axis in range(loops.dimension)]
+    return sp.Heaviside(loops.cutoff**2 - sum(component**2 for component in momentum))
+
+
+def _as_integral(loops: LoopIntegrand) -> sp.Expr:
+    """The cutoff goes into the limits where it bounds each variable by itself, and else into step functions."""
+    is_box = loops.dimension == 1 and all(sum(map(abs, line)) == 1 for line in loops.lines)
+    if is_box or loops.cutoff is sp.oo:
+        end, steps = loops.cutoff, []
+    else:
+        end, steps = sp.oo, [_within_cutoff(loops, line) for line in loops.lines]
+    limits = [(q, -end, end) for q in loops.variables]
+    return sp.Integral(sp.Mul(loops.integrand, *steps), *limits) / (2 * sp.pi) ** len(limits)
+
+
+def _differentiated(loops: LoopIntegrand, term: FourierTerm, symbol: sp.Symbol) -> FourierTerm:
+    from_phase = sp.I * loops.phase(term).diff(symbol) * term.amplitude
+    return term._replace(amplitude=term.amplitude.diff(symbol) + from_phase)
 
 
 class LoopIntegral(Numerical):
@@ -34,29 +78,31 @@ class LoopIntegral(Numerical):
     @classmethod
     def over(cls, loops: LoopIntegrand) -> sp.Expr:
         """The node. An integral that diverges for ordinary values of its parameters is refused at once."""
-        node = cls.of(encode(loops._replace(origin="")), [*loops.variables, *loop_momentum(0, len(loops.k))])
-        for point in sample_points(node.free_symbols, 1):
-            sample = map_expressions(loops, lambda expr: expr.xreplace(point))  # noqa: B023
-            if sample.integrand.xreplace(dict.fromkeys(loops.variables, sp.Rational(7, 9))).is_number:
-                check_convergence(sample, exponential=False)
+        node = cls._unchecked(loops._replace(origin=""))
+        _check_at_ordinary_values(loops, node.free_symbols)
         return node
 
     @classmethod
-    def compute(cls, tree: Any, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Any, n_jobs: int) -> Estimate:
-        loops: LoopIntegrand = decode(tree.xreplace({parameter(i): value for i, value in enumerate(values)}))
+    def _unchecked(cls, loops: LoopIntegrand) -> sp.Expr:
+        # The linear part is a function of the first loop momentum.
+        return cls.of(encode(loops), [*loops.variables, *loop_momentum(0, loops.dimension)])
+
+    @classmethod
+    def compute(
+        cls, tree: sp.Basic, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Scalar, n_jobs: int
+    ) -> Estimate:
+        loops: LoopIntegrand = decode(tree.xreplace(parameter_values(values)))
         if not loops.cutoff.is_extended_positive:
             raise ValueError(f"the cutoff must be positive; got {loops.cutoff}")
         if loops.linear is not None:
-            check_stable(loops.linear, loop_momentum(0, len(loops.k)), loops.cutoff)
+            check_stable(loops.linear, loop_momentum(0, loops.dimension), loops.cutoff)
         if loops.integrand == 0:
             return Estimate(0.0, 0.0)
         check_convergence(loops, exponential=True)
         if isinstance(arithmetic, Digits) and len(loops.variables) > 2 and loops.count > 1:
+            # Too many points for mpmath. The infinite error lets the result in doubles stand.
             return Estimate(0.0, inf)
-        loops, jacobian = rounded_out(loops)
-        quadrature = LoopQuadrature(loops, arithmetic, rtol)
-        value, error = (arithmetic.number(jacobian) * part for part in refine(quadrature.levels(), rtol))
-        return Estimate(value.real if abs(value.imag) <= error else value, error if quadrature.sees_peaks else inf)
+        return _by_rules(loops, arithmetic, rtol)
 
     @property
     def _loops(self) -> LoopIntegrand:
@@ -66,49 +112,35 @@ class LoopIntegral(Numerical):
     def integrand(self) -> sp.Expr:
         return self._loops.integrand
 
-    def _eval_rewrite_as_Integral(self, *args: Any, **hints: Any) -> sp.Expr:
-        loops = self._loops
-        if any(self.recipe.orders):
-            return self
-        inside = []
-        for line in loops.lines if loops.cutoff is not sp.oo else ():
-            momentum = (
-                sum(n * p[axis] for n, p in zip(line, (*loops.momenta, loops.k))) for axis in range(len(loops.k))
-            )
-            inside.append(sp.Heaviside(loops.cutoff**2 - sum(p**2 for p in momentum)))
-        one_line = len(loops.k) == 1 and all(sum(map(abs, line)) == 1 for line in loops.lines)
-        limits = [(q, -loops.cutoff, loops.cutoff) if one_line else (q, -sp.oo, sp.oo) for q in loops.variables]
-        return sp.Integral(sp.Mul(loops.integrand, *inside * (not one_line)), *limits) / (2 * sp.pi) ** len(limits)
+    def _eval_rewrite_as_Integral(self, *args: sp.Basic, **hints: object) -> sp.Expr:
+        return self if self.recipe.is_derivative else _as_integral(self._loops)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        """Under the integral sign, unless the symbol may move the region."""
         loops = self._loops
-        if any(self.recipe.orders) or sp.Tuple(loops.cutoff, *loops.k).has(symbol):
+        if self.recipe.is_derivative or sp.Tuple(loops.cutoff, *loops.k).has(symbol):
             return super()._eval_derivative(symbol)
-        waves = []
-        for wave in loops.waves:
-            phase = loops.phase(wave)
-            waves.append(
-                wave._replace(amplitude=wave.amplitude.diff(symbol) + sp.I * phase.diff(symbol) * wave.amplitude)
-            )
-        if not any(wave.amplitude != 0 for wave in waves):
+        terms = tuple(_differentiated(loops, term, symbol) for term in loops.waves)
+        if all(term.amplitude == 0 for term in terms):
             return sp.S.Zero
-        return self.of(encode(loops._replace(waves=tuple(waves))), [*loops.variables, *loop_momentum(0, len(loops.k))])
+        return self._unchecked(loops._replace(waves=terms))
 
     def latex_measure(self, notation: Notation) -> str:
+        """The integral sign and the measure of each loop."""
         loops = self._loops
-        power = "" if len(loops.k) == 1 else f"^{{{len(loops.k)}}}"
-        below = "" if loops.cutoff is sp.oo else f"_{{|p| < {notation._print(loops.cutoff)}}}"
+        power = "" if loops.dimension == 1 else f"^{{{loops.dimension}}}"
+        region = "" if loops.cutoff is sp.oo else f"_{{|p| < {notation._print(loops.cutoff)}}}"
         volume = rf"(2 \pi){power}" if power else r"2 \pi"
-        measures = (rf"\frac{{\mathrm{{d}}{power}q_{{{n + 1}}}}}{{{volume}}}" for n in range(loops.count))
-        return rf"\int{below} " + "".join(measure + r"\, " for measure in measures)
+        measures = (rf"\frac{{\mathrm{{d}}{power}q_{{{n + 1}}}}}{{{volume}}}\, " for n in range(loops.count))
+        return rf"\int{region} " + "".join(measures)
 
-    def _formula(self, printer: Any) -> str:
+    def _formula(self, printer: LatexPrinter) -> str:
         notation = Notation.of(printer)
         return self.latex_measure(notation) + notation.factor(self.integrand)
 
-    def _sympystr(self, printer: Any) -> str:
-        loops = self._loops
-        if any(self.recipe.orders):
+    def _sympystr(self, printer: StrPrinter) -> str:
+        if self.recipe.is_derivative:
             return super()._sympystr(printer)
+        loops = self._loops
         cutoff = "" if loops.cutoff is sp.oo else f", cutoff={printer._print(loops.cutoff)}"
-        return f"LoopIntegral({', '.join(map(printer._print, [loops.integrand, *loops.variables]))}{cutoff})"
+        return f"LoopIntegral({comma_separated(printer, [loops.integrand, *loops.variables])}{cutoff})"

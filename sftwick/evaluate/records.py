@@ -1,4 +1,8 @@
-"""The integrators' input as a SymPy tree, which can be hashed, printed, pickled and substituted into."""
+"""The integrators' input as a SymPy tree, which can be hashed, printed, pickled and substituted into.
+
+Expressions stay as they are, and a string becomes a ``Str``. Everything else becomes a ``Tuple`` that starts with
+a tag. Users store these trees with ``srepr``, so the tags, and the order of each record's fields, are fixed.
+"""
 
 from dataclasses import fields, is_dataclass
 from typing import Any
@@ -22,33 +26,49 @@ _RECORDS = {
     "Theory": Theory,
     "Wave": FourierTerm,
 }
-_TAGS: dict[type, str] = {tuple: "tuple", list: "list"} | {kind: tag for tag, kind in _RECORDS.items()}
+_TAGS: dict[type, str] = {tuple: "tuple", list: "list"} | {record: tag for tag, record in _RECORDS.items()}
 _CONSTANTS = {"None": None, "True": True, "False": False}
 
 
-def encode(item: Any) -> sp.Basic:
-    """Expressions stay as they are; everything else becomes a Tuple that starts with its kind."""
+def _tagged(tag: str, *parts: object) -> sp.Tuple:
+    return sp.Tuple(Str(tag), *parts)
+
+
+def encode(item: object) -> sp.Basic:
+    """A record, a sequence, a matrix or a plain value, however nested, as a tree."""
     if isinstance(item, sp.MatrixBase):
         entries = (sp.Tuple(*index, value) for index, value in sorted(item.todok().items()))
-        return sp.Tuple(Str("matrix"), *item.shape, *entries)
+        return _tagged("matrix", *item.shape, *entries)
     if isinstance(item, sp.Basic):
         return item
     if item is None or isinstance(item, bool):
-        return sp.Tuple(Str(str(item)))
-    if isinstance(item, int | str):
-        return sp.Tuple(Str("int"), item) if isinstance(item, int) else Str(item)
-    parts = [getattr(item, field.name) for field in fields(item)] if is_dataclass(item) else item
-    return sp.Tuple(Str(_TAGS[type(item)]), *map(encode, parts))
+        return _tagged(str(item))
+    if isinstance(item, int):
+        return _tagged("int", item)
+    if isinstance(item, str):
+        return Str(item)
+    if is_dataclass(item):
+        return _tagged(_TAGS[type(item)], *(encode(getattr(item, field.name)) for field in fields(item)))
+    if isinstance(item, tuple | list):
+        return _tagged(_TAGS[type(item)], *map(encode, item))
+    raise TypeError(f"a node cannot hold {item!r}")
 
 
 def decode(tree: sp.Basic) -> Any:
+    """What was encoded, but with tuples for lists."""
+    if isinstance(tree, Str):
+        return tree.name
     if not isinstance(tree, sp.Tuple):
-        return tree.name if isinstance(tree, Str) else tree
-    kind, parts = tree[0].name, tree[1:]
-    if kind == "matrix":
-        return sp.ImmutableMatrix(sp.SparseMatrix(*parts[:2], {(i, j): value for i, j, value in parts[2:]}))
-    if kind in _CONSTANTS:
-        return _CONSTANTS[kind]
-    if kind in _RECORDS:
-        return _RECORDS[kind](*map(decode, parts))
-    return int(parts[0]) if kind == "int" else tuple(map(decode, parts))
+        return tree
+    head, *parts = tree
+    tag = head.name
+    if tag == "matrix":
+        rows, columns, *entries = parts
+        return sp.ImmutableMatrix(sp.SparseMatrix(rows, columns, {(i, j): value for i, j, value in entries}))
+    if tag == "int":
+        return int(*parts)
+    if tag in _CONSTANTS:
+        return _CONSTANTS[tag]
+    if tag in _RECORDS:
+        return _RECORDS[tag](*map(decode, parts))
+    return tuple(map(decode, parts))

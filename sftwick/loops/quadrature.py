@@ -1,182 +1,194 @@
-"""A loop integral with numbers for its parameters, by ever finer rules."""
+"""A loop integral with numbers for its parameters, by ever finer rules.
 
-import random
+With no cutoff, a phase exp(i q . r) turns for ever. It is then damped far out by a *taper*,
+
+    erfc(|q| / width - steepness) / 2,    width = 2 steepness / (the shortest r),
+
+so smooth that the transform does not notice: it errs by exp(-steepness**2) on either side.
+"""
+
 from collections.abc import Iterator, Sequence
-from itertools import count, product
-from math import log
-from typing import Any
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
+from ..aliases import Array, Scalar
 from ..jobs import progress
 from ..numeric.accuracy import Estimate
-from ..numeric.arithmetic import Arithmetic, Array, Digits, magnitude
+from ..numeric.arithmetic import Arithmetic, Digits, magnitude
+from ..numeric.evaluator import Evaluator
 from ..numeric.fallback import evaluate, settled
-from ..numeric.rounding import Evaluator, OnArrays
 from ..precision import mp
-from .integrand import FourierTerm, LoopIntegrand
-from .rule import Geometry, MomentumRule
+from .geometry import Geometry, MomentumScales, Oscillation
+from .integrand import FourierTerm, LoopIntegrand, Vector, vector_length
+from .rule import MomentumRule
+from .scan import is_isotropic, momentum_scales, peak_sharpness
 
 _MAX_WORK = 6e9
 """Points times the length of the integrand, in doubles, for one level: about half a minute."""
 _MAX_NODES = 3000
 _FIRST_NODES = {1: (12, 1000), 2: (8, 150), 3: (5, 16)}
 """By the number of loop components: the nodes of the first level, and the most that a sharp peak may raise them to."""
-_SCAN_STEP = 1e-3
+_FIRST_NODES_BEYOND = (3, 3)
+_BLUNT = 6
+"""A peak of no more than this sharpness needs no further nodes."""
 _NODES_PER_SHARPNESS = 3
 
 
-def _scales(loops: LoopIntegrand) -> tuple[float, float]:
-    """From a scan along one ray: where the integrand first bends, and where it last carries weight."""
-    # SymPy would spend minutes on simplifying the modulus of a complex amplitude.
-    sizes = [sp.Abs(wave.amplitude, evaluate=False) for wave in loops.waves]
-    evaluator = Evaluator(loops.variables, sp.Add(*sizes))
-    ray = [mp.mpf(0.6 + 0.37 * (i * 0.618 % 1)) for i in range(len(loops.variables))]
-    lengths = 2.0 ** np.arange(-40, 41)
-    lengths = lengths[lengths <= max(float(loops.cutoff), lengths[2])]
-    logs = np.array(
-        [float(mp.log(settled(evaluator, [x * n for x in ray], 1e-3) + mp.mpf(10) ** -320)) for n in lengths]
-    )
-    slopes = np.diff(np.nan_to_num(logs)) / log(2)
-    bends = np.flatnonzero(np.abs(slopes - slopes[0]) > 0.7)
-    small = lengths[bends[0]] * 1.5 if len(bends) else min(float(loops.cutoff), 1.0)
-    weight = np.nan_to_num(logs) + len(ray) * np.log(lengths)
-    heavy = lengths[np.flatnonzero(weight > weight.max() - 0.5)[-1]]
-    return small, small if heavy == lengths[-1] else max(small, heavy)
+class _Taper(NamedTuple):
+    steepness: sp.Expr
+    width: sp.Expr
+
+    @property
+    def reach(self) -> sp.Expr:
+        """Where it has fallen to exp(-steepness**2)."""
+        return 2 * self.steepness * self.width
+
+    def at(self, momentum: Vector) -> sp.Expr:
+        return sp.erfc(vector_length(momentum) / self.width - self.steepness) / 2
 
 
-def _is_isotropic(loops: LoopIntegrand) -> bool:
-    """Whether the amplitudes are unchanged by reflections that keep k.
+def _averaged_phase(momentum: Vector, separation: Vector) -> sp.Expr:
+    """The mean of exp(i q . r) over the directions of q."""
+    angle = vector_length(momentum) * vector_length(separation)
+    if len(momentum) == 1:
+        return sp.cos(angle)
+    if len(momentum) == 2:
+        return sp.besselj(0, angle)
+    return sp.sin(angle) / angle
 
-    The test is exact, at rational points, so that a term which is tiny there still counts.
+
+def _distances(loops: LoopIntegrand, loop: int) -> list[sp.Expr]:
+    """The lengths of the separations in one loop's phase, for the terms that have one."""
+    separations = [term.separations[loop] for term in loops.waves]
+    return [vector_length(r) for r in separations if any(r)]
+
+
+def _may_average(loops: LoopIntegrand, with_phase: Sequence[int]) -> bool:
+    """Whether the rule may use isotropy, given the loops that have a phase.
+
+    Only the first loop's phase can be averaged over directions, and only if k singles out none. In one dimension,
+    k leaves no symmetry at all.
     """
-    generator, axis = random.Random(0), sp.Matrix(loops.k)
-
-    def generic(rows: int) -> sp.Matrix:
-        return sp.Matrix(rows, len(axis), lambda *_: sp.Rational(generator.randrange(-999, 999), 307))
-
-    for _ in range(2):
-        point, normal = generic(loops.count), generic(1).T
-        normal -= axis * normal.dot(axis) / (axis.dot(axis) or 1)
-        mirrored = point - 2 * point * normal * normal.T / normal.dot(normal)
-        for wave in loops.waves:
-            a, b = (wave.amplitude.xreplace(dict(zip(loops.variables, p))) for p in (point, mirrored))
-            if sp.expand(a - b) != 0:
-                return False
-    return True
-
-
-def _sharpness(loops: LoopIntegrand, scales: tuple[float, float]) -> float:
-    """Position over width, for the sharpest peak along an axis that the rule's own centres do not cover."""
-    dimension, sharpest = len(loops.k), 0.0
-    logs = np.arange(log(scales[0]) - 3, min(log(scales[1]) + 9, log(min(float(loops.cutoff), 1e300))), _SCAN_STEP)
-    lengths, k = np.exp(logs), float(_length(loops.k))
-    evaluator = Evaluator(loops.variables, sp.Add(*(wave.amplitude for wave in loops.waves)))
-    for moving, sign in product(range(len(loops.variables)), (1, -1)) if len(logs) > 2 else ():
-        ray = [
-            sign * lengths if i == moving else np.float64(scales[0] / (50 + 7 * i)) for i in range(len(loops.variables))
-        ]
-        with np.errstate(all="ignore"):
-            values, errors = evaluator.run(ray, OnArrays(underflows=True))
-            sound = (errors < 1e-9 * abs(values)) & ((lengths < 0.3 * k) | (lengths > 1.5 * k))
-            weights = np.where(sound, values * lengths**dimension, np.nan)
-            bends = np.nan_to_num(abs(np.diff(weights, 2)) / np.nan_to_num(abs(weights)).max())
-        sharpest = max(sharpest, bends.max() ** 0.5 / _SCAN_STEP)
-    return sharpest
-
-
-def _phase(
-    loops: LoopIntegrand, wave: FourierTerm, sharpness: sp.Expr, widths: Sequence[sp.Expr], averaged: bool
-) -> sp.Expr:
-    """The wave's phase factor, damped far out by a window so smooth that the transform does not notice."""
-    factors = []
-    for q, r, width in zip(loops.momenta, wave.separations, widths):
-        if any(r):
-            length, turn = _length(q), sp.exp(sp.I * sum(a * b for a, b in zip(q, r)))
-            if averaged:
-                angle = length * _length(r)
-                turn = [sp.cos(angle), sp.besselj(0, angle), sp.sin(angle) / angle][len(q) - 1]
-            factors += [turn, sp.erfc(length / width - sharpness) / 2 if loops.cutoff is sp.oo else 1]
-    return sp.Mul(*factors)
-
-
-def _length(vector: Sequence[sp.Expr]) -> sp.Expr:
-    return sp.sqrt(sum(x**2 for x in vector))
+    if any(loops.k):
+        return not with_phase and loops.dimension > 1
+    return all(loop == 0 for loop in with_phase)
 
 
 class LoopQuadrature:
-    def __init__(self, loops: LoopIntegrand, arithmetic: Arithmetic, rtol: Any) -> None:
-        self._loops, self._arithmetic, self._rtol = loops, arithmetic, rtol
-        columns = zip(*(wave.separations for wave in loops.waves))
-        self._distances = [[_length(r) for r in column if any(r)] for column in columns]
-        turning = [n for n, distances in enumerate(self._distances) if distances]
-        self._turning = len(loops.k) * (1 + max(turning, default=-1))
-        scales = _scales(loops)
-        plain = turning in ([], [0]) and not (any(loops.k) and (turning or len(loops.k) == 1))
-        self._isotropic = plain and _is_isotropic(loops)
-        self._scales = arithmetic.number(scales[0]), arithmetic.number(scales[1])
-        least, most = _FIRST_NODES.get(len(loops.variables), (3, 3))
-        sharpness = _sharpness(loops, scales)
-        needed = round(_NODES_PER_SHARPNESS * sharpness) if sharpness > 6 else least
-        self._first_nodes, self.sees_peaks = min(max(least, needed), most), needed <= 2 * most
-        self._amplitudes = [Evaluator(loops.variables, wave.amplitude) for wave in loops.waves]
-        self._points, self._mean_term = 0, 0.0
+    """``levels`` gives the approximations. They cannot be trusted unless ``sees_peaks``."""
 
-    def _values(self, evaluator: Evaluator, points: Array, weights: Array) -> Array:
+    def __init__(self, loops: LoopIntegrand, arithmetic: Arithmetic, rtol: Scalar) -> None:
+        self._loops = loops
+        self._arithmetic = arithmetic
+        self._rtol = rtol
+        self._amplitudes = [Evaluator(loops.variables, term.amplitude) for term in loops.waves]
+
+        self._distances = [_distances(loops, loop) for loop in range(loops.count)]
+        with_phase = [loop for loop, distances in enumerate(self._distances) if distances]
+        self._phase_variables = loops.dimension * (1 + max(with_phase, default=-1))
+        self._isotropic = _may_average(loops, with_phase) and is_isotropic(loops)
+
+        scales = momentum_scales(loops)
+        self._scales = MomentumScales(*map(arithmetic.number, scales))
+        least, most = _FIRST_NODES.get(len(loops.variables), _FIRST_NODES_BEYOND)
+        sharpness = peak_sharpness(loops, scales)
+        needed = round(_NODES_PER_SHARPNESS * sharpness) if sharpness > _BLUNT else least
+        self._first_nodes = min(max(least, needed), most)
+        self.sees_peaks = needed <= 2 * most
+
+        # Of the latest level: its number of points, and the mean modulus of what each adds to the sum.
+        self._n_points = 0
+        self._mean_contribution = 0.0
+
+    def levels(self) -> Iterator[Estimate]:
+        """Ever finer sums, each with its rounding error, until the next would be too much work."""
+        n_axes = len(self._loops.variables)
+        cost = self._arithmetic.cost
+        work_per_point = cost**1.6 * (10 * n_axes + sum(map(len, self._amplitudes)))
+        refinement = 1.5 if n_axes < 3 else 1.25
+        nodes = self._first_nodes
+        for level in count():
+            points_before = self._n_points
+            yield self._level(nodes, level)
+            more_nodes = max(nodes + 1, round(nodes * refinement))
+            growth = self._n_points / points_before if points_before else (more_nodes / nodes) ** n_axes
+            # It takes three levels to estimate an error, so those may cost more.
+            allowed_work = _MAX_WORK if level > 1 else 3 * _MAX_WORK
+            if self._n_points * growth * work_per_point > allowed_work or more_nodes * cost**0.3 > _MAX_NODES:
+                return
+            nodes = more_nodes
+
+    def _tapers(self, level: int) -> list[_Taper]:
+        """One for each loop. They steepen with each level, so that their error shows in the changes."""
+        exponent = float(-mp.log(self._rtol)) + 2 + 2 * level
+        steepness = sp.Rational(round(10 * exponent**0.5), 10)
+        return [_Taper(steepness, 2 * steepness / min(distances, default=1)) for distances in self._distances]
+
+    def _geometry(self, tapers: Sequence[_Taper]) -> Geometry:
+        loops, number = self._loops, self._arithmetic.number
+        oscillations = [
+            Oscillation(
+                frequency=number(max(distances, default=0)),
+                reach=number(taper.reach),
+                has_tail=len(distances) < len(loops.waves),
+            )
+            for distances, taper in zip(self._distances, tapers)
+        ]
+        cutoff = None if loops.cutoff is sp.oo else number(loops.cutoff)
+        k = self._arithmetic.array(loops.k)
+        return Geometry(loops.lines, k, cutoff, self._scales, oscillations, self._isotropic)
+
+    def _tapered_phase(self, term: FourierTerm, tapers: Sequence[_Taper]) -> sp.Expr:
+        factors = []
+        for q, r, taper in zip(self._loops.momenta, term.separations, tapers):
+            if not any(r):
+                continue
+            if self._isotropic:
+                factors.append(_averaged_phase(q, r))
+            else:
+                factors.append(sp.exp(sp.I * sum(a * b for a, b in zip(q, r))))
+            if self._loops.cutoff is sp.oo:
+                factors.append(taper.at(q))
+        return sp.Mul(*factors)
+
+    def _values(self, amplitude: Evaluator, points: Array, weights: Array) -> Array:
+        """The amplitude at each point, as accurately as its weight calls for."""
         arithmetic = self._arithmetic
         if isinstance(arithmetic, Digits):
-            return np.array([settled(evaluator, point, arithmetic.eps, arithmetic.digits + 10) for point in points])
-        # A rounding error is harmless if it is small beside the mean term of the level before.
-        rtol = max(self._rtol / 100, 1e-14) if self._mean_term else 1e-4
-        atol = rtol * self._mean_term / (abs(weights) + 1e-200)
-        return evaluate(evaluator, list(np.ascontiguousarray(points.T)), rtol, atol)
+            return np.array([settled(amplitude, point, arithmetic.eps, arithmetic.digits + 10) for point in points])
+        # A rounding error is harmless if it is small beside the mean contribution in the level before.
+        rtol = max(self._rtol / 100, 1e-14) if self._mean_contribution else 1e-4
+        atol = rtol * self._mean_contribution / (abs(weights) + 1e-200)
+        return evaluate(amplitude, list(np.ascontiguousarray(points.T)), rtol, atol)
+
+    def _starts_of_runs(self, points: Array) -> Array:
+        """Where the phase changes. It depends on the outer loops alone, which stay the same over long runs."""
+        moved = np.diff(points[:, : self._phase_variables], axis=0).astype(bool).any(axis=1)
+        return np.concatenate([[True], moved])
 
     def _level(self, nodes: int, level: int) -> Estimate:
         loops, arithmetic = self._loops, self._arithmetic
-        # The window errs by exp(-sharpness**2) on either side, and sharpens with each level so that this shows.
-        sharpness = sp.Rational(round(10 * (float(-mp.log(self._rtol)) + 2 + 2 * level) ** 0.5), 10)
-        widths = [2 * sharpness / min(distances, default=1) for distances in self._distances]
-        geometry = Geometry(
-            loops.lines,
-            arithmetic.array(loops.k),
-            None if loops.cutoff is sp.oo else arithmetic.number(loops.cutoff),
-            self._scales,
-            [arithmetic.number(max(distances, default=0)) for distances in self._distances],
-            [arithmetic.number(2 * sharpness * width) for width in widths],
-            [len(distances) < len(loops.waves) for distances in self._distances],
-            self._isotropic,
-        )
-        factors = [_phase(loops, wave, sharpness, widths, self._isotropic) for wave in loops.waves]
-        phases = arithmetic.function(loops.variables, factors)
-        total, size, self._points = 0, 0.0, 0
-        for momenta, weights in progress(MomentumRule(geometry, nodes, arithmetic).chunks(), "loop integral"):
+        tapers = self._tapers(level)
+        rule = MomentumRule(self._geometry(tapers), nodes, arithmetic)
+        phases = arithmetic.function(loops.variables, [self._tapered_phase(term, tapers) for term in loops.waves])
+        total = 0
+        total_modulus = 0.0
+        self._n_points = 0
+        for momenta, weights in progress(rule.chunks(), "loop integral"):
             points = momenta.reshape(len(momenta), -1)
-            # The phase depends on the outer loops alone, which stay the same over long runs of points.
-            new = np.concatenate([[True], np.diff(points[:, : self._turning], axis=0).astype(bool).any(axis=1)])
-            for amplitude, phase in zip(self._amplitudes, phases(*points[new].T)):
-                weighted = weights * np.broadcast_to(phase, new.sum())[np.cumsum(new) - 1]
-                terms = self._values(amplitude, points, weighted) * weighted
-                total, size = total + terms.sum(), size + magnitude(terms).sum()
-            self._points += len(points)
-        if not np.isfinite(size):
+            starts = self._starts_of_runs(points)
+            run_of_point = np.cumsum(starts) - 1
+            for amplitude, phase in zip(self._amplitudes, phases(*points[starts].T)):
+                with_phase = weights * np.broadcast_to(phase, starts.sum())[run_of_point]
+                contributions = self._values(amplitude, points, with_phase) * with_phase
+                total = total + contributions.sum()
+                total_modulus += magnitude(contributions).sum()
+            self._n_points += len(points)
+        if not np.isfinite(total_modulus):
             raise ValueError(f"the loop integrand {loops.integrand} is infinite or NaN at some momenta")
-        self._mean_term = size / max(1, self._points)
+        self._mean_contribution = total_modulus / max(1, self._n_points)
         measure = arithmetic.number((2 * sp.pi) ** -len(loops.variables))
-        return Estimate(total * measure, 20 * arithmetic.eps * size * measure)
-
-    def levels(self) -> Iterator[Estimate]:
-        axes = len(self._loops.variables)
-        cost = self._arithmetic.cost**1.6 * (10 * axes + sum(map(len, self._amplitudes)))
-        nodes = self._first_nodes
-        for level in count():
-            before = self._points
-            yield self._level(nodes, level)
-            more = max(nodes + 1, round(nodes * (1.5 if axes < 3 else 1.25)))
-            growth = self._points / before if before else (more / nodes) ** axes
-            if (
-                self._points * growth * cost > _MAX_WORK * (1 if level > 1 else 3)
-                or more * self._arithmetic.cost**0.3 > _MAX_NODES
-            ):
-                return
-            nodes = more
+        return Estimate(total * measure, 20 * arithmetic.eps * total_modulus * measure)

@@ -1,70 +1,108 @@
-"""The momentum on each line of a diagram."""
+"""The momentum on each line of a diagram.
 
-from collections.abc import Hashable, Iterator, Sequence
+Momentum is conserved at each vertex, so the momenta of the lines lie in the null space of the incidence matrix. Any
+basis of it will do. The one taken has the external momenta first, and then the momenta of some lines as the loops.
+"""
+
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from itertools import combinations, permutations, product
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from ..topology.classify import components, kernel_links, point_lines
 from ..topology.graph import Diagram
 from .integrand import LineMomentum
+
+Multiples = NDArray[np.int_]
+"""A momentum as integer multiples of a basis, along the last axis. With two axes, it has a momentum in each row."""
 
 _SEARCHED_LOOPS = 2
 """Up to this many loops, all orders and signs of a basis are tried, so that like diagrams get like momenta."""
 
 
 class Routing(NamedTuple):
-    lines: np.ndarray
-    """Each line's momentum into its first end, as multiples of the basis."""
-    places: dict[Any, np.ndarray]
+    """The momenta in a diagram."""
+
+    lines: Multiples
+    """Each line's momentum into its first end."""
+    places: dict[Any, Multiples]
     """The total momentum of the legs at each external place. The basis begins with the independent ones."""
 
 
-def up_to_sign(rows: np.ndarray) -> tuple[LineMomentum, ...]:
-    return tuple(sorted({max(tuple(row), tuple(-n for n in row)) for row in rows.tolist() if any(row)}))
+def up_to_sign(rows: Multiples) -> tuple[LineMomentum, ...]:
+    """The distinct momenta other than zero, sorted, each with the sign that makes its first multiple positive."""
+    distinct = set()
+    for row in rows.tolist():
+        if any(row):
+            opposite = tuple(-n for n in row)
+            distinct.add(max(tuple(row), opposite))
+    return tuple(sorted(distinct))
 
 
-def bases(lines: np.ndarray, head: np.ndarray) -> Iterator[np.ndarray]:
+def bases(lines: Multiples, head: Multiples) -> Iterator[Multiples]:
     """The changes of basis, to be applied from the right, to one that is ``head`` followed by momenta of lines."""
-    free = lines.shape[1] - len(head)
-    searched = free <= _SEARCHED_LOOPS
-    for rows in (permutations if searched else combinations)(up_to_sign(lines), free):
-        for signs in product((1, -1) if searched else (1,), repeat=free):
-            basis = np.array([*head, *(np.array(row) * sign for row, sign in zip(rows, signs))]).reshape(
-                lines.shape[1], -1
-            )
+    size = lines.shape[1]
+    n_loops = size - len(head)
+    searched = n_loops <= _SEARCHED_LOOPS
+    choices = permutations if searched else combinations
+    allowed_signs = (1, -1) if searched else (1,)
+    for chosen in choices(up_to_sign(lines), n_loops):
+        for signs in product(allowed_signs, repeat=n_loops):
+            loops = [np.array(line) * sign for line, sign in zip(chosen, signs)]
+            basis = np.array([*head, *loops]).reshape(size, -1)
             if abs(round(np.linalg.det(basis))) != 1:
+                # These lines are no basis, whatever their signs.
                 break
             yield np.rint(np.linalg.inv(basis)).astype(int)
 
 
+def _incidence(diagram: Diagram) -> NDArray[np.int_]:
+    """By point and line: 1 where the line's momentum enters, -1 where it leaves. One point stands for each kernel."""
+    ends = point_lines(diagram)
+    n_points = len(diagram.skeleton.points)
+    owner = components(n_points, kernel_links(diagram))
+    incidence = np.zeros((n_points, len(ends)), dtype=int)
+    for line, (first, second) in enumerate(ends):
+        incidence[owner[first], line] += 1
+        incidence[owner[second], line] -= 1
+    return incidence
+
+
+def _conserving(at_vertices: NDArray[np.int_]) -> Multiples:
+    """The momenta of the lines in some basis, such that their sum vanishes at each row of the incidence matrix."""
+    n_vertices, n_lines = at_vertices.shape
+    flows = sp.Matrix(n_vertices, n_lines, at_vertices.ravel().tolist()).nullspace()
+    return np.array([list(map(int, flow)) for flow in flows], dtype=int).reshape(len(flows), n_lines).T
+
+
+def _independent(momenta: Iterable[Multiples], size: int) -> Multiples:
+    """Those that are no combination of the ones before them."""
+    kept = np.zeros((0, size), dtype=int)
+    for momentum in momenta:
+        extended = np.vstack([kept, momentum])
+        if momentum.any() and np.linalg.matrix_rank(extended) > len(kept):
+            kept = extended
+    return kept
+
+
 def route(diagram: Diagram, places: Sequence[Hashable]) -> Routing:
-    """Momentum is conserved at each vertex. ``places`` says which external points are at one position."""
-    ends, skeleton = point_lines(diagram), diagram.skeleton
-    owner = components(len(skeleton.points), kernel_links(diagram))
-    flow = np.zeros((len(skeleton.points), len(ends)), dtype=int)
-    for n, (first, second) in enumerate(ends):
-        flow[owner[first], n] += 1
-        flow[owner[second], n] -= 1
-    conserved = sp.Matrix(len(flow) - skeleton.n_external, len(ends), flow[skeleton.n_external :].ravel().tolist())
-    cycles = conserved.nullspace()
-    lines = np.array([list(map(int, cycle)) for cycle in cycles], dtype=int).reshape(len(cycles), len(ends)).T
-    totals = {
-        place: sum(flow[p] for p, own in enumerate(places) if own == place) @ lines
-        for place in sorted(set(places), key=str)
-    }
-    head = np.zeros((0, len(cycles)), dtype=int)
-    for total in totals.values():
-        if total.any() and np.linalg.matrix_rank(np.vstack([head, total])) > len(head):
-            head = np.vstack([head, total])
-    if not cycles:
+    """The momenta in the basis that makes them plainest. ``places`` says which external points are at one position."""
+    incidence = _incidence(diagram)
+    lines = _conserving(incidence[diagram.skeleton.n_external :])
+    totals = {}
+    for place in sorted(set(places), key=str):
+        points = [point for point, own in enumerate(places) if own == place]
+        totals[place] = incidence[points].sum(axis=0) @ lines
+    size = lines.shape[1]
+    if not size:
         return Routing(lines, totals)
 
-    def plainness(change: np.ndarray) -> tuple:
-        forms = up_to_sign(lines @ change)
-        return np.count_nonzero(forms), forms
+    def complexity(change: Multiples) -> tuple:
+        momenta = up_to_sign(lines @ change)
+        return np.count_nonzero(momenta), momenta
 
-    best = min(bases(lines, head), key=plainness)
+    best = min(bases(lines, _independent(totals.values(), size)), key=complexity)
     return Routing(lines @ best, {place: total @ best for place, total in totals.items()})

@@ -3,12 +3,14 @@
 import warnings
 from collections.abc import Iterable
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from ..aliases import Scalar
 from ..precision import mp
 
 _SAFETY = 2
 _SLOWEST_RATIO = 0.95
+"""Of one change to the one before. A sequence that converges more slowly, or not at all, is taken to have this."""
 
 
 class AccuracyWarning(UserWarning):
@@ -16,8 +18,10 @@ class AccuracyWarning(UserWarning):
 
 
 class Estimate(NamedTuple):
-    value: Any
-    error: Any
+    """A number and its absolute error, or an array of each."""
+
+    value: Scalar
+    error: Scalar
 
 
 def check_tolerance(rtol: float) -> None:
@@ -25,38 +29,69 @@ def check_tolerance(rtol: float) -> None:
         raise ValueError(f"rtol must be a number between 0 and 1; got {rtol!r}")
 
 
-def refine(levels: Iterable[Estimate], rtol: float, scale: Any = 0) -> Estimate:
-    """Run through ever better approximations, each with the error that refining cannot remove.
+def _truncation_error(oldest: Scalar, older: Scalar, latest: Scalar) -> Scalar:
+    """The error of a level, from the last three changes between levels.
 
-    The error is the last change; but no less than the change that the two before it predict, in case two
-    levels agree by chance; and summed as a geometric series where convergence is slow.
+    It is the latest change, summed as a geometric series where convergence is slow; but no less than the change
+    that the two before it predict, in case two levels agree by chance.
     """
-    value, error, changes = None, mp.inf, []
+    ratio = min(latest / older if older else 1, _SLOWEST_RATIO)
+    remaining = latest * max(1, ratio / (1 - ratio))
+    predicted = older * min(1, older / oldest if oldest else 1)
+    return _SAFETY * max(remaining, predicted)
+
+
+def refine(levels: Iterable[Estimate], rtol: float, scale: Scalar = 0) -> Estimate:
+    """Run through ever better approximations, until the error is within ``rtol`` of the value or of ``scale``.
+
+    Each level comes with its floor: the error that refining cannot remove.
+    """
+    value: Scalar = None
+    error = mp.inf
+    changes = []
     for level, floor in levels:
         if value is None:
-            value, changes = level, [abs(level)]
+            value = level
+            changes.append(abs(level))
             continue
-        value, change = level, abs(level - value)
+        change = abs(level - value)
         changes.append(change)
-        if change <= floor and (len(changes) > 2 or change <= 1e-3 * rtol * abs(value)):
+        value = level
+        has_history = len(changes) > 2
+        if change <= floor and (has_history or change <= 1e-3 * rtol * abs(value)):
             return Estimate(value, floor + change)
-        if len(changes) > 2:
-            oldest, older = changes[-3:-1]
-            ratio = min(change / older if older else 1, _SLOWEST_RATIO)
-            predicted = older * min(1, older / oldest if oldest else 1)
-            error = _SAFETY * max(change * max(1, ratio / (1 - ratio)), predicted) + floor
+        if has_history:
+            error = _truncation_error(*changes[-3:]) + floor
             if error <= rtol * max(abs(value), scale):
                 break
     return Estimate(value, error)
 
 
-def warn_unless_within(estimate: Estimate, rtol: Any, what: str, mend: str = "") -> None:
+def _two_digits(number: Scalar) -> str:
+    return mp.nstr(mp.mpf(number), 2)
+
+
+def warn_unless_within(estimate: Estimate, rtol: Scalar, what: str, mend: str = "") -> None:
+    """Warn that ``what`` missed the tolerance, as an error of NaN does too. ``mend`` ends the message with advice."""
     value, error = estimate
-    if not error <= rtol * abs(value):
-        relative = f"a relative error of {mp.nstr(mp.mpf(error / abs(value)), 2)}" if value else "no relative accuracy"
-        warnings.warn(
-            f"{what} did not reach the tolerance {mp.nstr(mp.mpf(rtol), 2)}: it is "
-            f"{mp.nstr(mp.convert(value), 12)} +- {mp.nstr(mp.mpf(error), 2)}, {relative}{mend}",
-            AccuracyWarning,
-            stacklevel=3,
-        )
+    if error <= rtol * abs(value):
+        return
+    relative = f"a relative error of {_two_digits(error / abs(value))}" if value else "no relative accuracy"
+    warnings.warn(
+        f"{what} did not reach the tolerance {_two_digits(rtol)}: it is "
+        f"{mp.nstr(mp.convert(value), 12)} +- {_two_digits(error)}, {relative}{mend}",
+        AccuracyWarning,
+        stacklevel=3,
+    )
+
+
+def real_if_within(value: Scalar, error: Scalar) -> Scalar:
+    """The value, less an imaginary part that its error could account for."""
+    return value.real if abs(value.imag) <= error else value
+
+
+def least_accurate(estimates: Estimate, rtol: float) -> Estimate:
+    """Of arrays of values and errors, the entry whose error exceeds the tolerance by the most."""
+    values, errors = estimates
+    worst = (errors - rtol * abs(values)).argmax()
+    return Estimate(values.flat[worst], errors.flat[worst])

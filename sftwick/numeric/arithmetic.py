@@ -1,25 +1,25 @@
-"""The two kinds of number that quadrature runs on: doubles, and mpmath's in arrays of objects."""
+"""The two kinds of number that numerical methods run on: doubles, and mpmath's in arrays of objects."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import sympy as sp
-from mpmath.libmp import from_man_exp, to_fixed
 from scipy.special import roots_legendre
-from sympy.external.gmpy import GROUND_TYPES
 
-from ..precision import GLOBAL_STATE, mp, to_mp
+from ..aliases import Scalar
+from ..precision import GLOBAL_STATE, MpNumber, mp, to_mp
 from .codegen import compiled
+from .fixed_point import fixed_point_matmul
 
 Array = Any
 
 DOUBLE_DIGITS = 15
 _GUARD_DIGITS = 6
-_MAX_SPREAD_BITS = 600
 
 
 def magnitude(values: Array) -> Array:
@@ -30,26 +30,89 @@ def magnitude(values: Array) -> Array:
 def legendre(x: Array, count: int) -> Array:
     """The first Legendre polynomials, shifted to [0, 1], along a new last axis."""
     y = 2 * x - 1
-    found = [y * 0 + 1, y]
+    polynomials = [y * 0 + 1, y]
     for n in range(1, count - 1):
-        found.append((y * found[n] * (2 * n + 1) - found[n - 1] * n) / (n + 1))
-    return np.stack(found[:count], axis=-1)
+        polynomials.append((y * polynomials[n] * (2 * n + 1) - polynomials[n - 1] * n) / (n + 1))
+    return np.stack(polynomials[:count], axis=-1)
 
 
 @dataclass(frozen=True)
-class Doubles:
-    digits: int = DOUBLE_DIGITS
-    cost = 1
+class Arithmetic(ABC):
+    """The operations that differ between the kinds of number. Use them inside ``precision()``."""
+
+    digits: int
+    cost: ClassVar[int]
     """The time of one operation, relative to doubles."""
 
     @property
-    def eps(self) -> Any:
+    @abstractmethod
+    def eps(self) -> Scalar:
+        """The relative accuracy that a number is trusted to."""
+
+    @abstractmethod
+    def precision(self) -> AbstractContextManager:
+        """The context in which operations keep ``digits`` digits."""
+
+    @abstractmethod
+    def array(self, values: object) -> Array:
+        """Numbers of any kind, SymPy's too, as an array of this kind."""
+
+    def number(self, value: object) -> Scalar:
+        return self.array(value)[()]
+
+    @abstractmethod
+    def gauss(self, count: int) -> tuple[Array, Array]:
+        """Gauss-Legendre nodes and weights on [0, 1]."""
+
+    @abstractmethod
+    def matmul(self, left: Array, right: Array) -> Array: ...
+
+    @abstractmethod
+    def expm1(self, values: Array) -> Array: ...
+
+    @abstractmethod
+    def log1p(self, values: Array) -> Array: ...
+
+    @abstractmethod
+    def function(self, arguments: Sequence[sp.Symbol], exprs: Sequence[sp.Expr]) -> Callable[..., list[Array]]:
+        """The expressions as one function of arrays. A constant may come back as a scalar."""
+
+    # The rest serves bounds on rounding errors, which take whole arrays of doubles but mpmath's numbers one by one.
+
+    @property
+    @abstractmethod
+    def roundoff(self) -> Scalar:
+        """A bound on the relative error of one operation."""
+
+    @abstractmethod
+    def constant(self, atom: sp.Expr) -> Scalar:
+        """As ``number``, but quicker, for one of SymPy's atoms."""
+
+    @abstractmethod
+    def exp(self, value: Scalar) -> Scalar: ...
+
+    @abstractmethod
+    def where(self, condition: Scalar, if_true: Scalar, if_false: Scalar) -> Scalar: ...
+
+    @abstractmethod
+    def has_complex_type(self, value: Scalar) -> bool: ...
+
+
+@dataclass(frozen=True)
+class Doubles(Arithmetic):
+    """numpy's real and complex doubles."""
+
+    digits: int = DOUBLE_DIGITS
+    cost = 1
+
+    @property
+    def eps(self) -> Scalar:
         return 2.0**-52
 
     def precision(self) -> AbstractContextManager:
         return nullcontext()
 
-    def array(self, values: Any) -> Array:
+    def array(self, values: object) -> Array:
         array = np.asarray(values)
         if array.dtype == object:
             with GLOBAL_STATE:
@@ -57,11 +120,7 @@ class Doubles:
             return array if array.imag.any() else array.real
         return array if array.dtype.kind == "c" else array.astype(float, copy=False)
 
-    def number(self, value: Any) -> Any:
-        return self.array(value)[()]
-
     def gauss(self, count: int) -> tuple[Array, Array]:
-        """Gauss-Legendre nodes and weights on [0, 1]."""
         return _double_gauss(count)
 
     def matmul(self, left: Array, right: Array) -> Array:
@@ -74,53 +133,59 @@ class Doubles:
         return np.log1p(values)
 
     def function(self, arguments: Sequence[sp.Symbol], exprs: Sequence[sp.Expr]) -> Callable[..., list[Array]]:
-        """The expressions as one function of arrays. A constant may come back as a scalar."""
-        function = compiled(arguments, _checked(exprs), precise=False, cse=True)
+        function = compiled(arguments, _as_ordinary_functions(exprs), precise=False, cse=True)
 
-        def evaluate(*values: Array) -> list[Array]:
+        def on_arrays(*values: Array) -> list[Array]:
             with np.errstate(all="ignore"):
                 return [self.array(result) for result in function(*values)]
 
-        return evaluate
+        return on_arrays
+
+    @property
+    def roundoff(self) -> float:
+        return 2.0**-53
+
+    def constant(self, atom: sp.Expr) -> Scalar:
+        value = complex(atom)
+        is_real = not value.imag or atom is sp.nan
+        return np.float64(value.real) if is_real else np.complex128(value)
+
+    def exp(self, value: Scalar) -> Scalar:
+        return np.exp(value)
+
+    def where(self, condition: Scalar, if_true: Scalar, if_false: Scalar) -> Scalar:
+        return np.where(condition, if_true, if_false)
+
+    def has_complex_type(self, value: Scalar) -> bool:
+        return np.iscomplexobj(value)
 
 
 @dataclass(frozen=True)
-class Digits(Doubles):
-    """Use it inside ``precision()``."""
+class Digits(Arithmetic):
+    """mpmath's numbers, with any number of digits."""
 
     cost = 300
 
     @classmethod
-    def reaching(cls, rtol: Any) -> "Digits":
+    def reaching(cls, rtol: Scalar) -> "Digits":
         """Enough digits for a result to that tolerance."""
         return cls(max(DOUBLE_DIGITS + 1, int(-mp.log10(rtol)) + _GUARD_DIGITS))
 
     @property
-    def eps(self) -> Any:
+    def eps(self) -> MpNumber:
         return mp.mpf(10) ** -self.digits
 
     def precision(self) -> AbstractContextManager:
         return mp.workdps(self.digits)
 
-    def array(self, values: Any) -> Array:
+    def array(self, values: object) -> Array:
         return _elementwise(_precise_number, np.asarray(values, dtype=object))
 
     def gauss(self, count: int) -> tuple[Array, Array]:
         return _precise_gauss(count, self.digits)
 
     def matmul(self, left: Array, right: Array) -> Array:
-        # Integers multiply some twenty times faster than mpmath's floats.
-        (a, a_imag, a_shift), (b, b_imag, b_shift) = _fixed_point(left), _fixed_point(right)
-        prec, exponent = mp.prec, -a_shift - b_shift
-
-        def rounded(integers: Array) -> Array:
-            return _elementwise(lambda n: mp.make_mpf(from_man_exp(int(n), exponent, prec, "n")), integers)
-
-        if a_imag is None and b_imag is None:
-            return rounded(_integer_matmul(a, b))
-        a_imag, b_imag = a * 0 if a_imag is None else a_imag, b * 0 if b_imag is None else b_imag
-        real = _integer_matmul(a, b) - _integer_matmul(a_imag, b_imag)
-        return rounded(real) + rounded(_integer_matmul(a, b_imag) + _integer_matmul(a_imag, b)) * mp.j
+        return fixed_point_matmul(left, right)
 
     def expm1(self, values: Array) -> Array:
         return _elementwise(mp.expm1, values)
@@ -129,53 +194,49 @@ class Digits(Doubles):
         return _elementwise(mp.log1p, values)
 
     def function(self, arguments: Sequence[sp.Symbol], exprs: Sequence[sp.Expr]) -> Callable[..., list[Array]]:
-        function = compiled(arguments, _checked(exprs), precise=True, cse=True)
+        function = compiled(arguments, _as_ordinary_functions(exprs), precise=True, cse=True)
 
-        def evaluate(*values: Array) -> list[Array]:
+        def on_arrays(*values: Array) -> list[Array]:
             arrays = np.broadcast_arrays(*(np.asarray(value, dtype=object) for value in values))
-            rows = [function(*point) for point in zip(*(array.flat for array in arrays))]
+            points = zip(*(array.flat for array in arrays))
+            rows = [function(*point) for point in points]
             return [self.array(column).reshape(arrays[0].shape) for column in zip(*rows)]
 
-        return evaluate
+        return on_arrays
+
+    @property
+    def roundoff(self) -> MpNumber:
+        return +mp.eps
+
+    def constant(self, atom: sp.Expr) -> MpNumber:
+        return mp.mpf(atom.p) / atom.q if atom.is_Rational else to_mp(atom)
+
+    def exp(self, value: MpNumber) -> MpNumber:
+        return mp.exp(value)
+
+    def where(self, condition: bool, if_true: MpNumber, if_false: MpNumber) -> MpNumber:
+        return if_true if condition else if_false
+
+    def has_complex_type(self, value: MpNumber) -> bool:
+        return hasattr(value, "_mpc_") or isinstance(value, complex)
 
 
-Arithmetic = Doubles
-
-
-def _checked(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
+def _as_ordinary_functions(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """With their integrals done. An integral that is left, or a delta, is refused."""
     done = [expr.replace(lambda node: isinstance(node, sp.Integral), lambda node: node.doit()) for expr in exprs]
-    for node in sp.Tuple(*done).atoms(sp.DiracDelta, sp.KroneckerDelta, sp.Integral):
+    if left := sp.Tuple(*done).atoms(sp.DiracDelta, sp.KroneckerDelta, sp.Integral):
+        node = min(left, key=sp.default_sort_key)
         raise ValueError(f"{node} cannot be evaluated on a grid of times; write it as an ordinary function")
     return done
 
 
-def _elementwise(function: Callable[[Any], Any], values: Array) -> Array:
+def _elementwise(function: Callable[[Scalar], MpNumber], values: Array) -> Array:
     with np.errstate(all="ignore"):
         return np.asarray(np.frompyfunc(function, 1, 1)(values), dtype=object)
 
 
-def _precise_number(value: Any) -> Any:
+def _precise_number(value: object) -> MpNumber:
     return to_mp(value.item() if isinstance(value, np.ndarray) else value)
-
-
-def _fixed_point(values: Array) -> tuple[Array, Array | None, int]:
-    """Integers for the real and any imaginary parts, and the power of two that they are scaled by."""
-    numbers = [x if hasattr(x, "_mpf_") or hasattr(x, "_mpc_") else mp.convert(x) for x in values.flat]
-    parts = [[x._mpf_ for x in numbers]] if all(hasattr(x, "_mpf_") for x in numbers) else None
-    parts = parts or [[x.real._mpf_ for x in numbers], [x.imag._mpf_ for x in numbers]]
-    sizes = [exponent + bits for part in parts for _, mantissa, exponent, bits in part if mantissa] or [0]
-    shift = mp.prec - max(min(sizes), max(sizes) - _MAX_SPREAD_BITS)
-    real, *imag = (np.array([to_fixed(x, shift) for x in part], dtype=object).reshape(values.shape) for part in parts)
-    return real, imag[0] if imag else None, shift
-
-
-def _integer_matmul(left: Array, right: Array) -> Array:
-    if GROUND_TYPES != "flint" or right.ndim != 2 or min(*right.shape, left.size // len(right)) < 16:
-        return left @ right
-    import flint
-
-    product = flint.fmpz_mat(left.reshape(-1, len(right)).tolist()) * flint.fmpz_mat(right.tolist())
-    return np.array(list(map(int, product.entries())), dtype=object).reshape(*left.shape[:-1], -1)
 
 
 @lru_cache(maxsize=256)
@@ -186,11 +247,14 @@ def _double_gauss(count: int) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=64)
 def _precise_gauss(count: int, digits: int) -> tuple[Array, Array]:
+    """The nodes x are the zeros of the shifted Legendre polynomial P, and the weights 1 / (x (1 - x) P'(x)^2)."""
+    rough_nodes, _ = _double_gauss(count)
     with mp.workdps(digits + 10):
-        x = Digits(digits).array(_double_gauss(count)[0])
+        x = Digits(digits).array(rough_nodes)
         # Newton's method doubles the digits at each step.
-        for _ in range((digits // 12).bit_length() + 2):
-            values = legendre(x, count + 1)
-            slope = (values[:, -2] - (2 * x - 1) * values[:, -1]) * count / (2 * x * (1 - x))
-            x = x - values[:, -1] / slope
+        for _step in range((digits // 12).bit_length() + 2):
+            polynomials = legendre(x, count + 1)
+            previous, value = polynomials[:, -2], polynomials[:, -1]
+            slope = (previous - (2 * x - 1) * value) * count / (2 * x * (1 - x))
+            x = x - value / slope
         return x, 1 / (x * (1 - x) * slope**2)

@@ -2,35 +2,42 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
 
 import mpmath
 import sympy as sp
-from sympy.core.function import AppliedUndef
+from sympy.core.function import AppliedUndef, UndefinedFunction
+from sympy.printing.codeprinter import CodePrinter
 from sympy.printing.numpy import SciPyPrinter
 from sympy.printing.pycode import MpmathPrinter
 from sympy.utilities.lambdify import MPMATH_TRANSLATIONS
 
-from ..precision import for_user, lend_precision, mp
+from ..aliases import Array, Scalar
+from ..precision import MpNumber, for_user, lend_precision, mp
 
 _SETTINGS = {"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True}
 
 
-def no_formula(function: Any) -> ValueError:
+def no_formula(function: UndefinedFunction) -> ValueError:
+    """The error for a function that has a name and nothing else."""
     name = function.__name__
     return ValueError(f"the function {name} has no formula; give it one with subs({name}, Lambda(...))")
 
 
-class OwnPrinter:
-    """Prints a call of an ``implemented_function`` by its place in the list ``given``."""
+class OwnPrinter(CodePrinter):
+    """Prints a call of an ``implemented_function`` by its place in the list ``given``, and not by its name."""
 
-    given: list[Any]
+    def __init__(self) -> None:
+        super().__init__(_SETTINGS)
+        self.given: list[UndefinedFunction] = []
 
-    def _print(self, call: Any, **options: Any) -> str:
-        if not isinstance(call, sp.Function) or not hasattr(call, "_imp_"):
-            if isinstance(call, AppliedUndef):
-                raise no_formula(call.func)
-            return super()._print(call, **options)  # type: ignore[misc]
+    def _print(self, expr: object, **options: object) -> str:
+        if isinstance(expr, sp.Function) and hasattr(expr, "_imp_"):
+            return self._call_of_given(expr)
+        if isinstance(expr, AppliedUndef):
+            raise no_formula(expr.func)
+        return super()._print(expr, **options)
+
+    def _call_of_given(self, call: sp.Function) -> str:
         if call.func not in self.given:
             self.given.append(call.func)
         arguments = "".join(f", {self._print(argument)}" for argument in call.args)
@@ -38,35 +45,45 @@ class OwnPrinter:
 
 
 class _ArrayPrinter(OwnPrinter, SciPyPrinter):
-    pass
+    """Writes code for arrays of doubles."""
+
+    def namespaces(self) -> list[dict | str]:
+        """Where that code finds its names."""
+        given = self.given
+
+        def call_given(place: int, *values: Array) -> Array:
+            return given[place]._imp_(*values)
+
+        return [{"call_given": call_given}, "scipy", "numpy"]
 
 
 class _PrecisePrinter(OwnPrinter, MpmathPrinter):
-    pass
+    """Writes code for single numbers of ``mp``."""
+
+    def namespaces(self) -> list[dict | str]:
+        """Where that code finds its names."""
+        given = self.given
+
+        def call_given(place: int, *values: MpNumber) -> MpNumber:
+            with lend_precision():
+                return mp.convert(given[place]._imp_(*map(for_user, values)))
+
+        return [{"call_given": call_given}, _precise_names()]
 
 
 @cache
-def _precise_names() -> dict[str, Any]:
-    """mpmath's functions, taken from our own context."""
-    names = {name: getattr(mp, name) for name in dir(mpmath) if not name.startswith("_") and hasattr(mp, name)}
-    return names | {theirs: names[ours] for theirs, ours in MPMATH_TRANSLATIONS.items() if ours in names}
+def _precise_names() -> dict[str, object]:
+    """mpmath's functions, taken from our own context, under mpmath's names and under SymPy's."""
+    public = [name for name in dir(mpmath) if not name.startswith("_")]
+    names = {name: getattr(mp, name) for name in public if hasattr(mp, name)}
+    translated = {in_sympy: names[name] for in_sympy, name in MPMATH_TRANSLATIONS.items() if name in names}
+    return names | translated
 
 
-def compiled(arguments: Sequence[sp.Symbol], exprs: Any, *, precise: bool, cse: bool = False) -> Callable[..., Any]:
+def compiled(
+    arguments: Sequence[sp.Symbol], exprs: sp.Basic | list[sp.Expr], *, precise: bool, cse: bool = False
+) -> Callable[..., Scalar]:
     """An expression or a list of them, as a function of arrays; or if ``precise``, of numbers of ``mp``."""
-    printer = (_PrecisePrinter if precise else _ArrayPrinter)(_SETTINGS)
-    given = printer.given = []
-
-    def call_on_arrays(number: int, *values: Any) -> Any:
-        return given[number]._imp_(*values)
-
-    def call_precisely(number: int, *values: Any) -> Any:
-        with lend_precision():
-            return mp.convert(given[number]._imp_(*map(for_user, values)))
-
-    modules: list[Any]
-    if precise:
-        modules = [{"call_given": call_precisely}, _precise_names()]
-    else:
-        modules = [{"call_given": call_on_arrays}, "scipy", "numpy"]
+    printer = _PrecisePrinter() if precise else _ArrayPrinter()
+    modules = printer.namespaces()
     return sp.lambdify(arguments, exprs, modules, printer, use_imps=False, dummify=True, cse=cse, docstring_limit=0)

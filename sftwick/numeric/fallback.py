@@ -1,73 +1,108 @@
 """Doubles where they are accurate enough, and mpmath at the points where they are not."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from ..precision import mp
-from .arithmetic import Array
-from .rounding import Evaluator, InMpmath, OnArrays
+from ..aliases import Array, Scalar
+from ..precision import MpNumber, mp
+from .accuracy import Estimate, real_if_within
+from .arithmetic import Digits, Doubles
+from .evaluator import Evaluator
 
 _FIRST_DIGITS = 40
 _MAX_DIGITS = 20_000
+_MAX_UNBOUNDED = 3
+"""After so many precisions with no finite bound on the error, the expression is taken to have no value."""
 _SMALLEST = mp.mpf(10) ** -330
+"""Less than any double."""
+
+
+def _more_digits(digits: int, estimate: Estimate, rtol: Scalar) -> int:
+    """As many as are missing, if the value is known well enough to tell; else twice as many."""
+    value, error = estimate
+    if mp.isfinite(error) and error < abs(value) / 10:
+        return digits + int(mp.log10(error / abs(value) / rtol)) + 5
+    return 2 * digits
 
 
 def settled(
-    evaluator: Evaluator, point: Sequence[Any], rtol: float, digits: int = _FIRST_DIGITS, atol: Any = _SMALLEST
-) -> Any:
-    """The value at one point, at whatever precision it takes; NaN if there is none."""
-    undefined = 0
-    while digits < _MAX_DIGITS and undefined < 3:
-        with mp.workdps(digits):
-            value, error = evaluator.run(point, InMpmath())
+    evaluator: Evaluator,
+    point: Sequence[MpNumber],
+    rtol: Scalar,
+    digits: int = _FIRST_DIGITS,
+    atol: MpNumber = _SMALLEST,
+) -> MpNumber:
+    """The value at one point, at whatever precision it takes from ``digits`` on; NaN if there is none."""
+    unbounded = 0
+    while digits < _MAX_DIGITS and unbounded < _MAX_UNBOUNDED:
+        arithmetic = Digits(digits)
+        with arithmetic.precision():
+            value, error = estimate = evaluator.run(point, arithmetic)
             if mp.isinf(value) and not error:
                 return value
             if error <= max(rtol * abs(value), atol):
-                return value.real if abs(value.imag) <= error else value
-            undefined += not mp.isfinite(error)
-            known = mp.isfinite(error) and error < abs(value) / 10
-            digits = digits + int(mp.log10(error / abs(value) / rtol)) + 5 if known else 2 * digits
+                return real_if_within(value, error)
+            if not mp.isfinite(error):
+                unbounded += 1
+            digits = _more_digits(digits, estimate, rtol)
     return mp.nan
 
 
-def _at_point(evaluator: Evaluator, point: Sequence[Any], rtol: float) -> complex:
+def _beside(point: Sequence[MpNumber], *, sign: int, decades: int, skew: float) -> list[MpNumber]:
+    """The point moved by a relative 10**-decades; each coordinate by another amount, so that equal ones part."""
+    with mp.workdps(80):
+        steps = [sign * mp.mpf(10) ** -decades * (i + 1) ** skew for i in range(len(point))]
+        return [x + (abs(x) or 1) * step for x, step in zip(point, steps)]
+
+
+def _limit(evaluator: Evaluator, point: Sequence[MpNumber], rtol: float) -> MpNumber:
+    """The value at a removable pole, which it is if two approaches to it agree or tend to zero; else NaN."""
+    approaches = _beside(point, sign=1, decades=30, skew=0.5), _beside(point, sign=-1, decades=40, skew=1.5)
+    near, nearer = (settled(evaluator, nearby, rtol / 4, 4 * _FIRST_DIGITS) for nearby in approaches)
+    if abs(near - nearer) <= rtol * abs(near):
+        return near
+    return 0 if abs(nearer) < 1e-8 * abs(near) else mp.nan
+
+
+def _at_point(evaluator: Evaluator, point: Sequence[MpNumber], rtol: float) -> complex:
     if not all(map(mp.isfinite, point)):
-        return complex(evaluator.run(point, InMpmath())[0])
+        return complex(evaluator.run(point, Digits(mp.dps)).value)
     value = settled(evaluator, point, rtol)
-    if mp.isnan(value):
-        # Where rates coincide the formula is 0/0. It is a removable pole if two approaches to it agree.
-        with mp.workdps(80):
-            steps = [
-                [sign * mp.mpf(10) ** -n * (i + 1) ** k for i in range(len(point))]
-                for sign, n, k in ((1, 30, 0.5), (-1, 40, 1.5))
-            ]
-            near = [[x + (abs(x) or 1) * h for x, h in zip(point, step)] for step in steps]
-        value, other = (settled(evaluator, nearby, rtol / 4, 4 * _FIRST_DIGITS) for nearby in near)
-        if not abs(value - other) <= rtol * abs(value):
-            value = 0 if abs(other) < 1e-8 * abs(value) else mp.nan
-    return complex(value)
+    # Where rates coincide the formula is 0/0.
+    return complex(_limit(evaluator, point, rtol) if mp.isnan(value) else value)
 
 
-def evaluate(evaluator: Evaluator, arrays: Sequence[Array], rtol: float, atol: Array = 0.0) -> Array:
+def _in_mpmath(evaluator: Evaluator, arrays: Sequence[Array], chosen: Array, rtol: float) -> Array:
+    """The complex values where the mask ``chosen`` is true. A point that recurs is computed once."""
+    columns = [np.broadcast_to(array, chosen.shape)[chosen].tolist() for array in arrays]
+    points = list(zip(*columns)) if columns else [()]
+    values = {point: _at_point(evaluator, list(map(mp.convert, point)), rtol) for point in set(points)}
+    return np.array([values[point] for point in points])
+
+
+def _in_doubles(evaluator: Evaluator, arrays: Sequence[Array]) -> Estimate:
+    """The bound that allows for underflow is slower, so it is used only once that has happened."""
+    try:
+        with np.errstate(under="raise"):
+            return evaluator.run(arrays, Doubles())
+    except FloatingPointError:
+        return evaluator.run(arrays, Doubles(), underflows=True)
+
+
+def evaluate(evaluator: Evaluator, arrays: Sequence[Array], rtol: float, atol: Array | float = 0.0) -> Array:
     """The values on arrays that broadcast: by numpy where its error is within tolerance, else by mpmath."""
     shape = np.broadcast_shapes(*(array.shape for array in arrays))
     with np.errstate(all="ignore"):
-        try:
-            with np.errstate(under="raise"):
-                value, error = evaluator.run(arrays, OnArrays())
-        except FloatingPointError:
-            value, error = evaluator.run(arrays, OnArrays(underflows=True))
-        doubtful = np.broadcast_to(~((error <= rtol * abs(value) + atol) & np.isfinite(value)), shape)
+        value, error = _in_doubles(evaluator, arrays)
+        accurate = (error <= rtol * abs(value) + atol) & np.isfinite(value)
+        doubtful = np.broadcast_to(~accurate, shape)
         if np.iscomplexobj(value) and np.all((abs(value.imag) <= error) | doubtful):
             value = value.real
     result = np.array(np.broadcast_to(value, shape), dtype=np.result_type(value, float))
     if doubtful.any():
-        columns = [np.broadcast_to(array, shape)[doubtful].tolist() for array in arrays]
-        points = list(zip(*columns)) if columns else [()]
-        known = {point: _at_point(evaluator, list(map(mp.convert, point)), rtol / 10) for point in set(points)}
-        mended = np.array([known[point] for point in points])
-        result = result.astype(complex) if mended.imag.any() else result
+        mended = _in_mpmath(evaluator, arrays, doubtful, rtol / 10)
+        if mended.imag.any():
+            result = result.astype(complex)
         result[doubtful] = mended if np.iscomplexobj(result) else mended.real
     return result

@@ -16,6 +16,8 @@ from .arithmetic import Doubles
 
 _MARGIN = 1e-7
 """A rate below this, relative to the matrix, may be rounding error: that of a defective eigenvalue is sqrt(eps)."""
+_ROUNDING = 1e-13
+"""A rate below this, relative to the matrix, counts as zero unless the exact eigenvalues can be found."""
 _SCANNED_LENGTHS = np.geomspace(1e-8, 1e8, 3000)
 
 
@@ -27,17 +29,25 @@ def leading_rates(matrices: Array) -> Array:
 
 def _hurwitz_coefficients(matrix: sp.ImmutableMatrix) -> list[sp.Expr]:
     """Those of the characteristic polynomial, which are all positive if a real matrix is stable."""
-    return [] if matrix.has(sp.I) else list(map(sp.sympify, matrix.charpoly(sp.Dummy()).all_coeffs()))
+    if matrix.has(sp.I):
+        return []
+    polynomial = matrix.charpoly(sp.Dummy())
+    return [sp.sympify(coefficient) for coefficient in polynomial.all_coeffs()]
 
 
 def _undamped_in_block(block: sp.ImmutableMatrix) -> str | None:
+    """As ``undamped_rate``, for components that all drive each other.
+
+    It asks the eigenvalues in doubles, then the exact ones, and then the signs in the characteristic polynomial.
+    """
     rounded = None
     if all(entry.is_number for entry in block):
         matrix = np.array(evalf(block), dtype=complex)
-        rate, scale = leading_rates(matrix[None])[0], np.abs(matrix).max()
+        (rate,) = leading_rates(matrix[None])
+        scale = np.abs(matrix).max()
         if rate.real < -_MARGIN * scale:
             return None
-        if rate.real > -1e-13 * scale:
+        if rate.real > -_ROUNDING * scale:
             rounded = f"{rate if rate.imag else rate.real:.6g}"
     if block.rows > MAX_COUPLED:
         return rounded
@@ -56,28 +66,41 @@ def _undamped_in_block(block: sp.ImmutableMatrix) -> str | None:
 @lru_cache(maxsize=64)
 def undamped_rate(linear: sp.ImmutableMatrix) -> str | None:
     """An eigenvalue that is known not to decay, in words. Symbols get the benefit of the doubt."""
-    for members in map(sorted, nx.strongly_connected_components(coupling_graph(linear))):
+    for component in nx.strongly_connected_components(coupling_graph(linear)):
+        members = sorted(component)
         if (rate := _undamped_in_block(linear.extract(members, members))) is not None:
             return rate
     return None
 
 
+def _scanned_momenta(dimension: int, cutoff: float) -> Array:
+    """Momenta within the cutoff, along each axis and along the diagonal, with shape (points, dimension)."""
+    diagonal = np.ones(dimension) / np.sqrt(dimension)
+    directions = np.array([*np.eye(dimension), diagonal])
+    lengths = _SCANNED_LENGTHS[cutoff > _SCANNED_LENGTHS]
+    return (lengths[:, None, None] * directions).reshape(-1, dimension)
+
+
+def _matrices_at(linear: sp.ImmutableMatrix, momentum: Sequence[sp.Symbol], points: Array) -> Array:
+    entries = Doubles().function(momentum, list(linear))(*points.T)
+    columns = [np.broadcast_to(entry, len(points)) for entry in entries]
+    return np.stack(columns, axis=-1).reshape(-1, *linear.shape)
+
+
 def _growing_momentum(linear: sp.ImmutableMatrix, momentum: Sequence[sp.Symbol], cutoff: sp.Expr) -> float | None:
     """The length of a momentum at which some mode grows. One that is conserved, as k = 0 often is, does no harm."""
     if linear.free_symbols <= {*momentum} and cutoff.is_number:
-        dimension = len(momentum)
-        directions = np.array([*np.eye(dimension), np.ones(dimension) / np.sqrt(dimension)])
-        lengths = _SCANNED_LENGTHS[float(cutoff) > _SCANNED_LENGTHS]
-        points = (lengths[:, None, None] * directions).reshape(-1, dimension)
-        entries = Doubles().function(momentum, list(linear))(*points.T)
-        columns = [np.broadcast_to(entry, len(points)) for entry in entries]
-        matrices = np.stack(columns, axis=-1).reshape(-1, *linear.shape)
+        points = _scanned_momenta(len(momentum), float(cutoff))
+        matrices = _matrices_at(linear, momentum, points)
         growth = leading_rates(matrices).real
         unstable = growth > _MARGIN * np.abs(matrices).max(axis=(1, 2))
         if unstable.any():
-            return float(np.linalg.norm(points[np.where(unstable, growth, 0).argmax()]))
+            fastest = np.where(unstable, growth, 0).argmax()
+            return float(np.linalg.norm(points[fastest]))
     uniform = linear.xreplace(dict.fromkeys(momentum, sp.S.Zero))
-    return 0.0 if any(coefficient.is_negative for coefficient in _hurwitz_coefficients(uniform)) else None
+    if any(coefficient.is_negative for coefficient in _hurwitz_coefficients(uniform)):
+        return 0.0
+    return None
 
 
 def check_stable(linear: sp.ImmutableMatrix, momentum: Sequence[sp.Symbol] = (), cutoff: sp.Expr = sp.oo) -> None:
