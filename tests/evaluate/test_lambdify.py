@@ -45,8 +45,9 @@ def test_mpmath_is_not_called_where_nothing_cancels(monkeypatch):
     assert function(1, np.linspace(0, 3, 20)[:, None], np.linspace(0.5, 1e4, 20)).shape == (20, 20)
 
 
-def test_a_sum_of_20000_terms():
-    total = sp.Add(*(x**n / n for n in range(1, 20_001)))
+def test_a_sum_too_long_for_generated_code():
+    """Python's compiler, and so sympy.lambdify, gives up at about 3000 terms."""
+    total = sp.Add(*(x**n / n for n in range(1, 4001)))
     assert sw.lambdify(x, total)(0.99) == pytest.approx(np.log(100), rel=1e-12)
 
 

@@ -26,9 +26,9 @@ def relaxing(kernel, rate=1, **options):
     return sw.Langevin(u(t).diff(t) + rate * u(t) - eta(t), {eta(t) * eta(s): kernel}, **options)
 
 
-def variance(kernel):
-    """At t = 1, for the rate 1."""
-    return dblquad(lambda a, b: np.exp(a + b - 2) * kernel(a - b), 0, 1, 0, 1, epsabs=1e-12)[0]
+def variance(kernel, time=1):
+    """For the rate 1."""
+    return dblquad(lambda a, b: np.exp(a + b - 2 * time) * kernel(a - b), 0, time, 0, time, epsabs=1e-12)[0]
 
 
 def test_each_thread_has_its_own_precision():
@@ -126,13 +126,24 @@ def test_tables_caches_and_functions_pickle():
 @pytest.mark.parametrize("name", ["exp", "x0", "call_given", "lambda", "__import__('os').abort()"])
 def test_the_name_of_a_function_is_only_a_name(name):
     K = implemented_function(name, lambda z: 1 / (1 + z * z))
-    result = sp.exp(t) * relaxing(K(t - s) + GAUSSIAN).moment(u(t) ** 2, 0)
+    node = relaxing(K(t - s) + GAUSSIAN).moment(u(t) ** 2, 0)
+    result = sp.exp(t) * node
     expected = np.e * variance(lambda z: 1 / (1 + z**2) + np.exp(-(z**2)))
-    values = [sw.lambdify(t, result)(1), sp.lambdify(t, result, cse=True)(1), float(result.subs(t, 1).evalf(9))]
+    values = [sw.lambdify(t, result)(1), sp.lambdify(t, result, cse=True)(1), np.e * float(node.subs(t, 1).evalf(9))]
     assert values == pytest.approx([expected] * 3, rel=1e-8)
     assert sw.lambdify(t, K(t) + sp.exp(t))(2) == pytest.approx(0.2 + np.exp(2))
+    # The terms cancel, which takes the function into the code for mpmath.
+    assert sw.lambdify(t, K(t) + sp.exp(t) - 2)(1e-20) == pytest.approx(1e-20, rel=1e-10, abs=0)
     forced = sw.Langevin(u(t).diff(t) - K(t) - sp.exp(-t), None).simulate(u(t), 1, samples=2)
     assert forced.mean == pytest.approx(np.pi / 4 + 1 - np.exp(-1), rel=1e-4)
+
+
+def test_a_name_is_only_a_name_in_quadrature_beyond_doubles():
+    K = implemented_function("exp", lambda z: 1 / (1 + z * z))
+    result = sp.exp(t) * relaxing(K(t - s) + GAUSSIAN).moment(u(t) ** 2, 0)
+    expected = np.exp(1 / 64) * variance(lambda z: 1 / (1 + z**2) + np.exp(-(z**2)), 1 / 64)
+    # For a factor of a product, SymPy asks for enough guard digits that doubles will not do.
+    assert float(result.subs(t, sp.Rational(1, 64)).evalf(9)) == pytest.approx(expected, rel=1e-8, abs=0)
 
 
 def test_a_function_is_called_as_it_is_now():
