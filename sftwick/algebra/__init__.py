@@ -1,1 +1,1 @@
-"""The SymPy objects of the theory."""
+"""The SymPy objects of the Wick calculus: fields, propagators, vertices, and their sums and integrals."""

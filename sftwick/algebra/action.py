@@ -1,91 +1,104 @@
-"""The interaction: vertices, and their sum."""
+"""The interaction: vertices, and their sum.
 
-from collections.abc import Iterable, Iterator, Sequence
+    S_int = sum over the vertices of  prefactor * Int dz Sum_i  F_{i_0 i_1 ...} psi_{i_0}(z) phi_{i_1}(z) ...
+
+A non-local vertex has several points z, and its coupling F depends on them.
+"""
+
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from itertools import chain, repeat
 from math import factorial, prod
-from typing import Any
 
-import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.pretty.pretty import PrettyPrinter
+from sympy.printing.pretty.stringpict import prettyForm
+from sympy.printing.str import StrPrinter
 
+from ..aliases import ExprLike
 from ..topology.generate import vertex_counts
 from .composite import legs_and_coupling
-from .coupling import Coupling
+from .coupling import ARRAY_NAME, Coupling, CouplingLike, coupling_at
 from .fields import Field, FieldOperator
 from .integrals import Sealed
-from .names import as_argument, as_count, as_expression, bound
+from .names import as_count, as_expression, bound
 from .notation import Notation, is_index
-from .numbering import Product, canonical_expr
-from .polynomial import Leg, as_leg, as_polynomial, check_size_of_polynomial, has_fields, with_fresh_variables
+from .numbering import Limit, Product, canonical_expr, merged_product
+from .polynomial import (
+    FieldMonomial,
+    Leg,
+    as_leg,
+    as_polynomial,
+    check_size_of_polynomial,
+    has_fields,
+    with_fresh_variables,
+)
 
 
-def _by_point(fields: Any, local: bool) -> list[list[Field]]:
+def _fields_by_point(fields: object, local: object) -> list[list[Field]]:
+    """The fields at each point of a vertex, from the arguments of ``Vertex``."""
     if not isinstance(local, bool):
         raise TypeError(f"local must be True or False; got {local!r}")
     if not isinstance(fields, list | tuple) or not fields:
         raise TypeError(f"the fields of a vertex must be a non-empty list of Fields; got {fields!r}")
-    points = [list(fields)] if local else [list(f) if isinstance(f, list | tuple) else [f] for f in fields]
+    if local:
+        points = [list(fields)]
+    else:
+        points = [list(entry) if isinstance(entry, list | tuple) else [entry] for entry in fields]
     for point in points:
+        # A point without fields is refused as an entry that is no Field.
         for field in point or [point]:
             if not isinstance(field, Field):
                 raise TypeError(f"the fields of a vertex must be Fields, such as phi and not phi(x); got {field!r}")
     return points
 
 
-def _coupling_at(
-    coupling: Any, sizes: Sequence[sp.Expr], indices: Sequence[sp.Expr], points: Sequence[sp.Expr]
-) -> sp.Expr:
-    """The coupling with its indices and, where it depends on them, its points."""
-    if isinstance(coupling, np.ndarray | list | tuple | sp.NDimArray | sp.MatrixBase):
-        values = np.array(coupling.tolist() if hasattr(coupling, "tolist") else coupling, dtype=object)
-        if values.shape != tuple(sizes):
-            raise ValueError(f"the coupling has shape {values.shape}, but the vertex's fields need {tuple(sizes)}")
-        entries = {index: as_expression(value, "an entry of a coupling") for index, value in np.ndenumerate(values)}
-        return Coupling("F", {index: value for index, value in entries.items() if not value.is_zero}, *indices)
-    if isinstance(coupling, sp.Lambda):
-        arguments = [*indices, *points]
-        if len(coupling.variables) not in (len(indices), len(arguments)):
-            raise ValueError(f"the coupling must take {len(indices)} indices, then {len(points)} point(s) or none")
-        return coupling(*arguments[: len(coupling.variables)])
-    name = as_argument(coupling.label if isinstance(coupling, sp.IndexedBase) else coupling)
-    if isinstance(name, sp.Symbol) and len(points) > 1:
-        return sp.Function(name.name)(*indices, *points)
-    if isinstance(name, sp.Symbol) and indices:
-        return sp.IndexedBase(name)[tuple(indices)]
-    if indices:
-        raise TypeError(
-            f"a vertex with {len(indices)} indices needs a name, an array or a Lambda as coupling; got {name}"
-        )
-    return as_expression(name, "a coupling")
+def _vertex_operators(
+    groups: Sequence[Sequence[Field]], points: Sequence[sp.Symbol]
+) -> tuple[list[FieldOperator], list[Limit]]:
+    """Each group of fields at its point, and the sums over the indices of those that have components."""
+    operators = []
+    sums: list[Limit] = []
+    for group, point in zip(groups, points):
+        for field in group:
+            if field.has_index:
+                index = bound(f"i_{len(sums)}", integer=True)
+                sums.append((index, 0, field.n_components - 1))
+                operators.append(field(index, point))
+            else:
+                operators.append(field(point))
+    return operators, sums
 
 
-class _Term(Sealed):
-    """A part of the action. In an expression it stands for its ``expr``."""
+class _PartOfAction(Sealed):
+    """A vertex, or a sum of them. In an expression it stands for its ``expr``."""
 
     is_action = True
     is_commutative = True
     precedence = PRECEDENCE["Add"]
 
-    def doit(self, **hints: Any) -> sp.Expr:
+    def doit(self, **hints: object) -> sp.Expr:
         return self
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         return self.expr.diff(symbol)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: StrPrinter) -> str:
         return printer._print(self.expr)
 
-    def _pretty(self, printer: Any) -> Any:
+    def _pretty(self, printer: PrettyPrinter) -> prettyForm:
         return printer._print(self.expr)
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: LatexPrinter) -> str:
         text = Notation.of(printer)._print(self.expr)
-        return rf"\left({text}\right)" if printer._print_level > 1 else text
+        nested = printer._print_level > 1
+        return rf"\left({text}\right)" if nested else text
 
 
-class Vertex(_Term):
+class Vertex(_PartOfAction):
     """The term ``rational_prefactor * coupling * fields`` of S_int, summed over components and integrated.
 
     A drift F enters as ``-I*F``, and a cumulant K of rank m as ``-I**m/m! * K``; nothing puts in those phases
@@ -99,57 +112,71 @@ class Vertex(_Term):
     g*Integral(phi(_z_0)**2*psi(_z_0), (_z_0, -oo, oo))
     """
 
-    def __new__(cls, fields: Any, coupling: Any, local: Any = True, rational_prefactor: Any = Fraction(1)) -> "Vertex":
-        # The arguments of the node are the operators, the coupling at their variables, the limits and the prefactor.
+    def __new__(
+        cls,
+        fields: Sequence[Field | Sequence[Field]],
+        coupling: CouplingLike,
+        local: bool = True,
+        rational_prefactor: ExprLike = Fraction(1),
+    ) -> "Vertex":
+        # SymPy rebuilds a node from its args, which are: operators, coupling at their variables, limits, prefactor.
         if isinstance(fields, sp.Tuple) and isinstance(local, sp.Tuple):
             return super().__new__(cls, fields, coupling, local, rational_prefactor)
+
         prefactor = as_expression(rational_prefactor, "rational_prefactor")
-        operators, sums, points = [], list[tuple](), list[sp.Expr]()
-        for group in _by_point(fields, local):
-            points.append(bound(f"z_{len(points)}", real=True))
-            for field in group:
-                own = [bound(f"i_{len(sums)}", integer=True)] * field.has_index
-                sums += [(index, 0, field.n_components - 1) for index in own]
-                operators.append(field(*own, points[-1]))
-        value = _coupling_at(coupling, [last + 1 for _, _, last in sums], [limit[0] for limit in sums], points)
+        groups = _fields_by_point(fields, local)
+        points = [bound(f"z_{n}", real=True) for n in range(len(groups))]
+        operators, sums = _vertex_operators(groups, points)
+
+        indices = [index for index, _, _ in sums]
+        sizes = [last + 1 for _, _, last in sums]
+        value = coupling_at(coupling, sizes, indices, points)
         if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
             raise ValueError(f"a coupling must be finite; got {coupling!r}")
         if has_fields(value * prefactor):
             raise ValueError(f"the coupling {value * prefactor} holds a field; list it among the vertex's fields")
-        limits = sp.Tuple(*sums, *((point, -sp.oo, sp.oo) for point in points))
-        return super().__new__(cls, sp.Tuple(*operators), value, limits, prefactor)
+
+        integrals = [(point, -sp.oo, sp.oo) for point in points]
+        return super().__new__(cls, sp.Tuple(*operators), value, sp.Tuple(*sums, *integrals), prefactor)
 
     @property
     def bound_symbols(self) -> list[sp.Symbol]:
-        return [limit[0] for limit in self.args[2]]
+        _, _, limits, _ = self.args
+        return [variable for variable, _, _ in limits]
 
     @property
     def _legs(self) -> list[Leg]:
-        return [leg for leg in map(as_leg, self.args[0]) if leg]
+        operators, _, _, _ = self.args
+        return [leg for leg in map(as_leg, operators) if leg]
 
     @property
     def _product(self) -> Product:
-        return Product((self.args[1], *self.args[0]), tuple(map(tuple, self.args[2])))
+        """The vertex without its prefactor. The coupling is the first factor, and the operators follow."""
+        operators, coupling, limits, _ = self.args
+        return Product((coupling, *operators), tuple(map(tuple, limits)))
 
     @property
     def fields(self) -> list[Field]:
+        """The field of each leg."""
         return [leg.field for leg in self._legs]
 
     @property
     def coupling(self) -> sp.Expr:
         """Its name as a symbol, if it has one; else its value."""
-        value = self.args[1]
+        _, value, _, _ = self.args
         if isinstance(value, AppliedUndef) and value.has(*self.bound_symbols):
             return sp.Symbol(value.func.__name__)
         return value.base.label if isinstance(value, sp.Indexed) else value
 
     @property
     def local(self) -> bool:
+        """Whether all its legs are at one point."""
         return len({leg.operator.point for leg in self._legs}) == 1
 
     @property
     def rational_prefactor(self) -> sp.Expr:
-        return self.args[3]
+        _, _, _, prefactor = self.args
+        return prefactor
 
     @property
     def expr(self) -> sp.Expr:
@@ -164,9 +191,10 @@ class VertexInstance:
         if not isinstance(vertex, Vertex):
             raise TypeError(f"expected a Vertex; got {vertex!r}")
         copy = with_fresh_variables(vertex._product)
+        coupling, *operators = copy.factors
         self.vertex = vertex
-        self.coupling: sp.Expr = copy.factors[0]
-        self.operators: list[FieldOperator] = list(copy.factors[1:])
+        self.coupling: sp.Expr = coupling
+        self.operators: list[FieldOperator] = operators
         self.summation_indices: list[sp.Symbol] = [v for v in copy.variables if is_index(v)]
         self.integration_vars: list[sp.Symbol] = [v for v in copy.variables if not is_index(v)]
         self.expr: sp.Expr = vertex.rational_prefactor * copy.expr
@@ -178,60 +206,93 @@ class VertexInstance:
 def vertex_from(
     legs: Sequence[Leg], coupling: sp.Expr, limits: Iterable[tuple], prefactor: sp.Expr = sp.S.One
 ) -> Vertex:
-    return Vertex(sp.Tuple(*(leg.expr for leg in legs)), coupling, sp.Tuple(*limits), prefactor)
+    """The vertex whose legs and coupling are already written in the variables of these limits."""
+    operators = sp.Tuple(*(leg.expr for leg in legs))
+    return Vertex(operators, coupling, sp.Tuple(*limits), prefactor)
 
 
-def _arrays_apart(vertices: Sequence[Vertex]) -> Iterator[Vertex]:
+def _integrals_of(monomial: FieldMonomial, coefficient: sp.Expr) -> Product:
+    """A term of an action as one integral. A field outside all integrals over points is refused."""
+    parts = [part for part, power in monomial for _ in range(power)]
+    integrals = [part for part in parts if isinstance(part, Product) and not all(map(is_index, part.variables))]
+    if not parts or len(integrals) < len(parts):
+        term = coefficient * sp.Mul(*(part.expr for part in parts))
+        raise ValueError(f"{term} is no vertex: each term must hold fields, all inside an Integral over their points")
+    if len(integrals) == 1:
+        return integrals[0]
+    integrals.sort(key=sp.default_sort_key)
+    return merged_product([with_fresh_variables(integral) for integral in integrals])
+
+
+def _in_order_of_axes(legs: Iterable[Leg], coupling: sp.Expr) -> list[Leg]:
+    """The legs in the order in which the coupling takes their points, and then their indices."""
+    axes = coupling.indices if isinstance(coupling, sp.Indexed | Coupling) else coupling.args
+    axis_of = {variable: n for n, variable in enumerate(axes)}
+
+    def rank(leg: Leg) -> tuple:
+        own_axes = [axis_of.get(argument, -1) for argument in reversed(leg.operator.args)]
+        return *own_axes, leg.sort_key()
+
+    return sorted(legs, key=rank)
+
+
+def _vertex_of_term(monomial: FieldMonomial, coefficient: sp.Expr) -> Vertex:
+    product = _integrals_of(monomial, coefficient)
+    legs, coupling = legs_and_coupling(product)
+    prefactor, constant = coefficient.as_coeff_Mul(rational=True)
+    return vertex_from(_in_order_of_axes(legs, coupling), constant * coupling, product.limits, prefactor)
+
+
+def _as_vertices(items: Iterable[object]) -> list[Vertex]:
+    vertices = []
+    for item in items:
+        if not isinstance(item, Vertex):
+            raise TypeError(
+                f"an Action is a list of Vertex objects; got {item!r}. For an expression use Action.from_expr"
+            )
+        vertices.append(item)
+    return vertices
+
+
+def _check_coupling_names(vertices: Iterable[Vertex]) -> None:
+    names = [vertex.coupling.name for vertex in vertices if isinstance(vertex.coupling, sp.Symbol)]
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"two vertices have a coupling named {name}; give each its own name")
+
+
+def _arrays_apart(vertices: Sequence[Vertex]) -> list[Vertex]:
     """Each array is born with the name F, so several are numbered."""
-    arrays = [vertex for vertex in vertices if isinstance(vertex.coupling, Coupling) and vertex.coupling.name == "F"]
-    for vertex in vertices:
-        if len(arrays) > 1 and vertex in arrays:
-            array = vertex.coupling
-            vertex = vertex.xreplace({array: Coupling(f"F{arrays.index(vertex) + 1}", *array.args[1:])})
-        yield vertex
+    with_array = [v for v in vertices if isinstance(v.coupling, Coupling) and v.coupling.name == ARRAY_NAME]
+
+    def renamed(vertex: Vertex) -> Vertex:
+        if len(with_array) < 2 or vertex not in with_array:
+            return vertex
+        name = f"{ARRAY_NAME}{with_array.index(vertex) + 1}"
+        _, entries, *indices = vertex.coupling.args
+        return vertex.xreplace({vertex.coupling: Coupling(name, entries, *indices)})
+
+    return [renamed(vertex) for vertex in vertices]
 
 
-class Action(_Term):
+class Action(_PartOfAction):
     """S_int, as a list of vertices. The weight of a configuration is exp(-S_0 - S_int)."""
 
-    def __new__(cls, *vertices: Any) -> "Action":
-        listed = len(vertices) == 1 and isinstance(vertices[0], Iterable)
-        vertices = tuple(vertices[0]) if listed else vertices
-        for vertex in vertices:
-            if not isinstance(vertex, Vertex):
-                raise TypeError(
-                    f"an Action is a list of Vertex objects; got {vertex!r}. For an expression use Action.from_expr"
-                )
-        names = [vertex.coupling.name for vertex in vertices if listed and isinstance(vertex.coupling, sp.Symbol)]
-        for name in names:
-            if names.count(name) > 1:
-                raise ValueError(f"two vertices have a coupling named {name}; give each its own name")
-        return super().__new__(cls, *(_arrays_apart(vertices) if listed else vertices))
+    def __new__(cls, *vertices: Vertex | Iterable[Vertex]) -> "Action":
+        if len(vertices) == 1 and isinstance(vertices[0], Iterable):
+            listed = _as_vertices(vertices[0])
+            _check_coupling_names(listed)
+            return super().__new__(cls, *_arrays_apart(listed))
+        # SymPy rebuilds a node from its args, and then the names stay as they are.
+        return super().__new__(cls, *_as_vertices(vertices))
 
     @classmethod
     def from_expr(cls, expr: sp.Expr) -> "Action":
         """The action whose ``expr`` is this sum of integrals of monomials in the fields."""
-        vertices = []
         expr = as_expression(expr, "an action")
         check_size_of_polynomial(expr)
-        for monomial, coefficient in as_polynomial(expr).items():
-            parts: list[Any] = [item for item, power in monomial for _ in range(power)]
-            if not parts or any(isinstance(part, Leg) or all(map(is_index, part.variables)) for part in parts):
-                term = coefficient * sp.Mul(*(part.expr for part in parts))
-                raise ValueError(
-                    f"{term} is no vertex: each term must hold fields, all inside an Integral over their points"
-                )
-            copies = (
-                parts if len(parts) == 1 else list(map(with_fresh_variables, sorted(parts, key=sp.default_sort_key)))
-            )
-            product = Product(sum((c.factors for c in copies), ()), sum((c.limits for c in copies), ()))
-            legs, coupling = legs_and_coupling(product)
-            axes = coupling.indices if isinstance(coupling, sp.Indexed | Coupling) else coupling.args
-            place = {variable: i for i, variable in enumerate(axes)}
-            legs.sort(key=lambda leg: (*(place.get(a, -1) for a in leg.operator.args[::-1]), leg.sort_key()))
-            prefactor, constant = coefficient.as_coeff_Mul(rational=True)
-            vertices.append(vertex_from(legs, constant * coupling, product.limits, prefactor))
-        return cls(*vertices)
+        terms = as_polynomial(expr).items()
+        return cls(*(_vertex_of_term(monomial, coefficient) for monomial, coefficient in terms))
 
     @property
     def vertices(self) -> list[Vertex]:
@@ -243,10 +304,9 @@ class Action(_Term):
 
     def multinomial(self, order: int) -> list[tuple[int, tuple[Vertex, ...]]]:
         """The terms of S_int**order: each multinomial coefficient, with the vertices that it multiplies."""
-        return [
-            (
-                factorial(order) // prod(map(factorial, counts)),
-                tuple(v for v, n in zip(self.args, counts) for _ in range(n)),
-            )
-            for counts in vertex_counts(len(self.args), as_count(order, "order"))
-        ]
+        terms = []
+        for counts in vertex_counts(len(self.args), as_count(order, "order")):
+            coefficient = factorial(order) // prod(map(factorial, counts))
+            vertices = tuple(chain.from_iterable(map(repeat, self.args, counts)))
+            terms.append((coefficient, vertices))
+        return terms

@@ -5,10 +5,12 @@ once the propagators and tensors in them are explicit.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import ClassVar
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
+from ..aliases import ExprLike, NameLike
 from .coupling import Coupling
 from .fields import FieldOperator
 from .names import as_argument, as_expression
@@ -16,8 +18,8 @@ from .notation import Notation
 from .propagators import Propagator
 
 
-def free_symbols(expr: sp.Basic, variables: Sequence[sp.Symbol]) -> set[sp.Basic]:
-    """SymPy counts F[i] as a free symbol of its own, even where i is bound."""
+def unbound_symbols(expr: sp.Basic, variables: Sequence[sp.Symbol]) -> set[sp.Basic]:
+    """The free symbols once the variables are bound. SymPy counts F[i] as one of its own, even where i is bound."""
     return {symbol for symbol in expr.free_symbols if not symbol.has(*variables)}
 
 
@@ -34,20 +36,21 @@ class Sealed(sp.Expr):
 
     @property
     def free_symbols(self) -> set[sp.Basic]:
-        return free_symbols(sp.Tuple(*self.args), self.bound_symbols)
+        return unbound_symbols(sp.Tuple(*self.args), self.bound_symbols)
 
-    def sort_key(self, order: Any = None) -> tuple:
+    def sort_key(self, order: str | None = None) -> tuple:
         keys = tuple(sp.default_sort_key(argument, order) for argument in self.args)
         return self.class_key(), (len(keys), keys), sp.S.One.sort_key(), sp.S.One
 
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr:
         if isinstance(old, sp.Basic) and old.free_symbols & {*self.bound_symbols}:
             return self
+        # A bound variable that the new expression holds too is renamed, or it would capture that symbol.
         brought = new.free_symbols if isinstance(new, sp.Basic) and self.has(old) else set()
-        caught = {v: sp.Dummy(v.name + "'", **v.assumptions0) for v in self.bound_symbols if v in brought}
-        return self.func(*(argument.xreplace(caught)._subs(old, new) for argument in self.args))
+        renamed = {v: sp.Dummy(v.name + "'", **v.assumptions0) for v in self.bound_symbols if v in brought}
+        return self.func(*(argument.xreplace(renamed)._subs(old, new) for argument in self.args))
 
-    def _eval_simplify(self, **options: Any) -> sp.Expr:
+    def _eval_simplify(self, **options: object) -> sp.Expr:
         return self
 
     def _eval_evalf(self, prec: int) -> None:
@@ -55,21 +58,24 @@ class Sealed(sp.Expr):
 
 
 class _WithLimits(Sealed):
-    plain: Any
-    abstract: tuple[type, ...]
+    """What ``PointIntegral`` and ``IndexSum`` share."""
 
-    def __new__(cls, function: Any, *limits: Any) -> sp.Expr:
-        function, ranges = (
-            as_expression(function, "what is summed or integrated"),
-            [as_argument(limit) for limit in limits],
-        )
-        if not ranges or function == 0:
-            return function
-        if isinstance(function, cls):
-            function, ranges = function.function, [*function.limits, *ranges]
-        if not function.has(*cls.abstract):
-            return cls.plain(function, *ranges)
-        node = sp.Expr.__new__(cls, function, *ranges)
+    plain: ClassVar[type[sp.Expr]]
+    """SymPy's own class."""
+    abstract: ClassVar[tuple[type, ...]]
+    """The node stays sealed as long as it holds one of these."""
+
+    def __new__(cls, function: ExprLike, *limits: Sequence[NameLike]) -> sp.Expr:
+        body = as_expression(function, "what is summed or integrated")
+        ranges = [as_argument(limit) for limit in limits]
+        if not ranges or body == 0:
+            return body
+        if isinstance(body, cls):
+            ranges = [*body.limits, *ranges]
+            body = body.function
+        if not body.has(*cls.abstract):
+            return cls.plain(body, *ranges)
+        node = sp.Expr.__new__(cls, body, *ranges)
         node.is_commutative = True
         return node
 
@@ -78,14 +84,17 @@ class _WithLimits(Sealed):
         return [limit[0] for limit in self.limits]
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
-        if sp.Tuple(*self.limits).has(symbol):
-            return self.plain(*self.args).diff(symbol) if isinstance(self, sp.Integral) else None
-        return self.func(self.function.diff(symbol), *self.limits)
+        if not sp.Tuple(*self.limits).has(symbol):
+            return self.func(self.function.diff(symbol), *self.limits)
+        if isinstance(self, sp.Integral):
+            # SymPy knows the boundary terms.
+            return self.plain(*self.args).diff(symbol)
+        return None
 
-    def _eval_expand_basic(self, **hints: Any) -> sp.Expr:
+    def _eval_expand_basic(self, **hints: object) -> sp.Expr:
         return self
 
-    def _eval_factor(self, **hints: Any) -> sp.Expr:
+    def _eval_factor(self, **hints: object) -> sp.Expr:
         return self
 
     def _eval_is_zero(self) -> None:
@@ -95,9 +104,10 @@ class _WithLimits(Sealed):
     def integrand(self) -> sp.Expr:
         return self.function
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: LatexPrinter) -> str:
         notation = Notation.of(printer)
-        return self.latex_measure(notation) + r"\, ".join(map(notation.factor, notation.factors(self.function)))
+        factors = map(notation.factor, notation.factors(self.function))
+        return self.latex_measure(notation) + r"\, ".join(factors)
 
 
 class PointIntegral(_WithLimits, sp.Integral):
@@ -107,8 +117,10 @@ class PointIntegral(_WithLimits, sp.Integral):
     abstract = (Propagator, FieldOperator)
     print_rank = 6
 
-    def doit(self, **hints: Any) -> sp.Expr:
-        return self.func(self.function.doit(**hints), *self.limits) if self.function.has(FieldOperator) else self
+    def doit(self, **hints: object) -> sp.Expr:
+        if not self.function.has(FieldOperator):
+            return self
+        return self.func(self.function.doit(**hints), *self.limits)
 
     def latex_measure(self, notation: Notation) -> str:
         return notation.measure(self.limits)
@@ -121,9 +133,10 @@ class IndexSum(_WithLimits, sp.Sum):
     abstract = (Propagator, FieldOperator, sp.Indexed, Coupling)
     print_rank = 5
 
-    def doit(self, **hints: Any) -> sp.Expr:
+    def doit(self, **hints: object) -> sp.Expr:
         integrated = any(point.has(sp.Dummy) for line in self.atoms(Propagator) for point in line.points)
-        if integrated or not all((upper - lower).is_Integer for _, lower, upper in self.limits):
+        countable = all((upper - lower).is_Integer for _, lower, upper in self.limits)
+        if integrated or not countable:
             return self
         total = self.function
         for index, lower, upper in self.limits:

@@ -1,7 +1,7 @@
 """An expression as a polynomial in some symbols, with its coefficients left as they are."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
@@ -13,14 +13,35 @@ class NotPolynomial(ValueError):
     """Its argument is the offending term."""
 
 
-def monomials(expr: sp.Expr, symbols: Sequence[sp.Expr]) -> Coefficients:
-    numbers = {symbol: n for n, symbol in enumerate(symbols)}
+def is_whole_power(expr: sp.Expr) -> bool:
+    """Whether it is a power with a positive integer exponent, and so a polynomial in its base."""
+    return bool(expr.is_Pow and expr.exp.is_Integer and expr.exp > 0)
 
-    def collect(terms: list[tuple[tuple[int, ...], sp.Expr]]) -> Coefficients:
-        groups = defaultdict(list)
-        for factors, coefficient in terms:
-            groups[factors].append(coefficient)
-        return {factors: total for factors in sorted(groups) if (total := sp.Add(*groups[factors])) != 0}
+
+def _like_terms_added(terms: Iterable[tuple[tuple[int, ...], sp.Expr]]) -> Coefficients:
+    groups = defaultdict(list)
+    for monomial, coefficient in terms:
+        groups[monomial].append(coefficient)
+    totals = {monomial: sp.Add(*groups[monomial]) for monomial in sorted(groups)}
+    return {monomial: total for monomial, total in totals.items() if total != 0}
+
+
+def _product_of_polynomials(polynomials: Iterable[Coefficients]) -> Coefficients:
+    total: Coefficients = {(): sp.S.One}
+    for polynomial in polynomials:
+        terms = [(tuple(sorted(m + n)), a * b) for m, a in total.items() for n, b in polynomial.items()]
+        total = _like_terms_added(terms)
+    return total
+
+
+def monomials(expr: sp.Expr, symbols: Sequence[sp.Expr]) -> Coefficients:
+    """The coefficient of each monomial in the symbols. Unlike ``Poly``, it does not multiply those out.
+
+    >>> x, y, a = sp.symbols("x y a")
+    >>> monomials((a + 1)**2 * x**2 * y + 3, [x, y])
+    {(): 3, (0, 0, 1): (a + 1)**2}
+    """
+    numbers = {symbol: n for n, symbol in enumerate(symbols)}
 
     def read(item: sp.Expr) -> Coefficients:
         if item in numbers:
@@ -28,12 +49,11 @@ def monomials(expr: sp.Expr, symbols: Sequence[sp.Expr]) -> Coefficients:
         if numbers.keys().isdisjoint(item.free_symbols):
             return {(): item} if item != 0 else {}
         if item.is_Add:
-            return collect([term for argument in item.args for term in read(argument).items()])
-        if not (item.is_Mul or (item.is_Pow and item.exp.is_Integer and item.exp > 0)):
-            raise NotPolynomial(item)
-        total: Coefficients = {(): sp.S.One}
-        for factor in map(read, item.args) if item.is_Mul else [read(item.base)] * int(item.exp):
-            total = collect([(tuple(sorted(m + n)), a * b) for m, a in total.items() for n, b in factor.items()])
-        return total
+            return _like_terms_added(term for argument in item.args for term in read(argument).items())
+        if item.is_Mul:
+            return _product_of_polynomials(map(read, item.args))
+        if is_whole_power(item):
+            return _product_of_polynomials([read(item.base)] * int(item.exp))
+        raise NotPolynomial(item)
 
     return read(expr)

@@ -1,36 +1,55 @@
 """LaTeX as a physicist writes it. Each node's ``_latex`` hands over to this printer."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
+from .monomials import is_whole_power
 from .names import name_latex
 
 
 def is_index(expr: sp.Basic) -> bool:
+    """Whether it is a summed index. Those are the integer dummies, and the other bound variables are integrated."""
     return isinstance(expr, sp.Dummy) and bool(expr.is_integer)
+
+
+def printing_rank(factor: sp.Expr) -> int:
+    """The ``print_rank`` of a node or of its power: psi 1, phi 2, R 3, C 4, a sum 5, integrals 6 and up. Else 0."""
+    base, _ = factor.as_base_exp()
+    return getattr(base, "print_rank", 0)
+
+
+def _listed_indices(names: Sequence[str]) -> str:
+    """The indices under a sum. More than three that are numbered in a row from 0 become i_0 ... i_n."""
+    letter = names[0].split("_")[0]
+    in_a_row = all(name == f"{letter}_{{{n}}}" for n, name in enumerate(names))
+    if len(names) > 3 and in_a_row:
+        return rf"{names[0]} \ldots {names[-1]}"
+    return " ".join(names)
 
 
 class Notation(LatexPrinter):
     """``names`` maps the name of a symbol, field, coupling or propagator to LaTeX, which is used as given."""
 
-    def __init__(self, settings: dict[str, Any] | None = None, names: dict[str, str] | None = None) -> None:
+    def __init__(self, settings: dict[str, object] | None = None, names: dict[str, str] | None = None) -> None:
         super().__init__({"imaginary_unit": "ri", **(settings or {})})
         self.names = names or {}
 
     @classmethod
     def of(cls, printer: LatexPrinter) -> "Notation":
+        """The printer itself if it is a ``Notation``, and else one with its settings."""
         if isinstance(printer, cls):
             return printer
-        return cls({key: value for key, value in printer._settings.items() if key in cls._default_settings})
+        settings = {key: value for key, value in printer._settings.items() if key in cls._default_settings}
+        return cls(settings)
 
     def name(self, name: str) -> str:
         return self.names.get(name) or name_latex(name)
 
     def point(self, point: sp.Basic) -> str:
+        """Its coordinates, without brackets."""
         return ", ".join(map(self._print, point)) if isinstance(point, sp.Tuple) else self._print(point)
 
     def symbol(
@@ -40,43 +59,49 @@ class Notation(LatexPrinter):
         if (indices or exp) and any(mark in head for mark in "_^'"):
             head = f"{{{head}}}"
         if indices:
-            gap = ", " if any(not (i.is_Symbol or i in range(10)) for i in indices) else " "
+            run_together = all(index.is_Symbol or index in range(10) for index in indices)
+            gap = " " if run_together else ", "
             head += f"_{{{gap.join(map(self._print, indices))}}}"
         if exp is not None:
             head += f"^{{{exp}}}"
+        if not points:
+            return head
         gap = "; " if any(isinstance(point, sp.Tuple) for point in points) else ", "
-        return f"{head}({gap.join(map(self.point, points))})" if points else head
+        return f"{head}({gap.join(map(self.point, points))})"
 
     def measure(self, limits: Sequence[sp.Tuple]) -> str:
-        """The integral signs, outermost first. Integrals over everything share one sign."""
-        text, shared = "", False
+        """The integral signs, outermost first. Neighbouring integrals over everything share one sign."""
+        text = ""
+        sign_is_open = False
         for variable, lower, upper in reversed(limits):
-            whole = (lower, upper) == (-sp.oo, sp.oo)
-            if not (whole and shared):
-                text += r"\int " if whole else rf"\int_{{{self._print(lower)}}}^{{{self._print(upper)}}} "
+            over_everything = (lower, upper) == (-sp.oo, sp.oo)
+            if not over_everything:
+                text += rf"\int_{{{self._print(lower)}}}^{{{self._print(upper)}}} "
+            elif not sign_is_open:
+                text += r"\int "
             text += rf"\mathrm{{d}}{self._print(variable)}\, "
-            shared = whole
+            sign_is_open = over_everything
         return text
 
     def sums(self, limits: Sequence[sp.Tuple]) -> str:
         """One sign for the indices that run over all components from 0, and one for each other range."""
-        names = [self._print(index) for index, lower, _ in limits if lower == 0]
-        if len({upper for _, lower, upper in limits if lower == 0}) > 1:
-            names = []
-        numbered = [f"{names[0].split('_')[0]}_{{{n}}}" for n in range(len(names))]
-        listed = rf"{names[0]} \ldots {names[-1]}" if len(names) > 3 and names == numbered else " ".join(names)
-        shared = rf"\sum_{{{listed}}} " if names else ""
-        return shared + "".join(
-            rf"\sum_{{{self._print(index)}={self._print(lower)}}}^{{{self._print(upper)}}} "
-            for index, lower, upper in reversed(limits)
-            if not names or lower != 0
-        )
+        from_zero = [(index, upper) for index, lower, upper in limits if lower == 0]
+        share_a_sign = len({upper for _, upper in from_zero}) == 1
+        text = ""
+        if share_a_sign:
+            names = [self._print(index) for index, _ in from_zero]
+            text = rf"\sum_{{{_listed_indices(names)}}} "
+        for index, lower, upper in reversed(limits):
+            if not (share_a_sign and lower == 0):
+                text += rf"\sum_{{{self._print(index)}={self._print(lower)}}}^{{{self._print(upper)}}} "
+        return text
 
     def factors(self, expr: sp.Expr) -> list[sp.Expr]:
         """In the order of writing: couplings, then the fields or R and C, and last any sums and integrals."""
-        return sorted(expr.as_ordered_factors(), key=lambda f: getattr(f.as_base_exp()[0], "print_rank", 0))
+        return sorted(expr.as_ordered_factors(), key=printing_rank)
 
     def factor(self, factor: sp.Expr) -> str:
+        """One factor of a product, in brackets if it needs them."""
         text = self._print(factor)
         return rf"\left({text}\right)" if factor.is_Add or factor.could_extract_minus_sign() else text
 
@@ -92,11 +117,15 @@ class Notation(LatexPrinter):
     def _print_Function(self, expr: sp.Function, exp: str | None = None) -> str:
         if not isinstance(expr, AppliedUndef):
             return super()._print_Function(expr, exp)
+        # Summed indices are written as subscripts, if they all come before the points.
         count = sum(map(is_index, expr.args))
-        count = count if all(map(is_index, expr.args[:count])) else 0
-        return self.symbol(self.name(expr.func.__name__), expr.args[:count], expr.args[count:], exp)
+        if not all(map(is_index, expr.args[:count])):
+            count = 0
+        indices, points = expr.args[:count], expr.args[count:]
+        return self.symbol(self.name(expr.func.__name__), indices, points, exp)
 
     def _print_Pow(self, expr: sp.Pow) -> str:
-        if isinstance(expr.base, sp.Indexed) and expr.exp.is_Integer and expr.exp > 0:
-            return self.symbol(self._print(expr.base.base.label), expr.base.indices, exp=self._print(expr.exp))
+        entry = expr.base
+        if isinstance(entry, sp.Indexed) and is_whole_power(expr):
+            return self.symbol(self._print(entry.base.label), entry.indices, exp=self._print(expr.exp))
         return super()._print_Pow(expr)

@@ -1,6 +1,11 @@
-"""Canonical names for bound variables, so that equal integrals are equal expressions."""
+"""Canonical names for bound variables, so that equal integrals are equal expressions.
 
-from collections.abc import Iterable, Iterator, Sequence
+An integral is read as a graph in which its variables have no names. The canonical form of that graph puts them in
+an order, and in that order they are called z_0, z_1, ... and i_0, i_1, ...
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import count
 from typing import NamedTuple
@@ -9,14 +14,22 @@ import sympy as sp
 
 from ..topology.canonical import Graph, canonical_places
 from ..topology.classify import components
-from .integrals import IndexSum, PointIntegral, free_symbols
+from .integrals import IndexSum, PointIntegral, unbound_symbols
 from .names import bound, is_plain
 from .notation import is_index
 from .propagators import C
 
 Limit = tuple[sp.Symbol, sp.Expr, sp.Expr]
+"""A bound variable, its lower end and its upper end."""
 
 _LETTERS = {"index": "ijkl", "point": "zwvu", "time": ("t", "s", "tau", "sigma"), "position": ("y", "x", "r", "rho")}
+"""For each role of a variable, the letters that it may be named with, best first."""
+
+
+def _sums_and_integrals(limits: Sequence[Limit]) -> tuple[list[Limit], list[Limit]]:
+    sums = [limit for limit in limits if is_index(limit[0])]
+    integrals = [limit for limit in limits if not is_index(limit[0])]
+    return sums, integrals
 
 
 class Product(NamedTuple):
@@ -27,71 +40,110 @@ class Product(NamedTuple):
 
     @property
     def variables(self) -> list[sp.Symbol]:
-        return [limit[0] for limit in self.limits]
+        return [variable for variable, _, _ in self.limits]
+
+    @property
+    def ends(self) -> sp.Tuple:
+        """The lower and upper end of each range."""
+        return sp.Tuple(*((lower, upper) for _, lower, upper in self.limits))
 
     @property
     def expr(self) -> sp.Expr:
-        summed = IndexSum(sp.Mul(*self.factors), *(limit for limit in self.limits if is_index(limit[0])))
-        return PointIntegral(summed, *(limit for limit in self.limits if not is_index(limit[0])))
+        sums, integrals = _sums_and_integrals(self.limits)
+        return PointIntegral(IndexSum(sp.Mul(*self.factors), *sums), *integrals)
 
-    def renamed(self, names: dict) -> "Product":
+    def renamed(self, names: dict[sp.Basic, sp.Basic]) -> "Product":
         def rename(expr: sp.Expr) -> sp.Expr:
             expr = expr.xreplace(names)
-            return (
-                expr.replace(sp.Derivative, lambda *args: sp.Derivative(*args).canonical)
-                if expr.has(sp.Derivative)
-                else expr
-            )
+            if not expr.has(sp.Derivative):
+                return expr
+            # The variables of a derivative are sorted by name.
+            return expr.replace(sp.Derivative, lambda *args: sp.Derivative(*args).canonical)
 
-        return Product(tuple(map(rename, self.factors)), tuple(tuple(map(rename, limit)) for limit in self.limits))
+        factors = tuple(map(rename, self.factors))
+        limits = tuple((rename(variable), rename(lower), rename(upper)) for variable, lower, upper in self.limits)
+        return Product(factors, limits)
+
+
+def merged_product(parts: Sequence[Product]) -> Product:
+    """Products that share no variable, multiplied into one."""
+    factors = tuple(factor for part in parts for factor in part.factors)
+    limits = tuple(limit for part in parts for limit in part.limits)
+    return Product(factors, limits)
 
 
 @lru_cache(maxsize=4096)
-def _spelling(expr: sp.Basic) -> str:
+def _cached_srepr(expr: sp.Basic) -> str:
     return sp.srepr(expr)
 
 
-class _Tree:
-    """An expression as a graph in which the bound variables have no names."""
+# A node's colour is one of these ranks, and a text. Variables are met in the order of the ranks: those of R first.
+_CONSTANT_RANK, _VARIABLE_RANK, _RESPONSE_RANK, _OPERATION_RANK, _STRUCTURE_RANK = range(-1, 4)
+
+
+def _argument_labels(expr: sp.Basic) -> Sequence[int]:
+    """A label for the edge to each argument. Arguments that may be permuted have equal labels."""
+    size = len(expr.args)
+    if isinstance(expr, sp.Add | sp.Mul | sp.KroneckerDelta | sp.Dict):
+        return [0] * size
+    if isinstance(expr, sp.Derivative):
+        return [0] + [1] * (size - 1)
+    return range(size)
+
+
+def _has_like_ends(expr: sp.Basic) -> bool:
+    """Whether it is a C between two fields of one species."""
+    return isinstance(expr, C) and (expr.species is None or expr.species[0] == expr.species[1])
+
+
+class _ExpressionGraph:
+    """A product as a graph in which the bound variables have no names. They are its first nodes."""
 
     def __init__(self, product: Product) -> None:
-        self.colours: list[tuple[int, str]] = [(0, "index" if is_index(v) else "point") for v in product.variables]
+        variables = product.variables
+        self.colours = [(_VARIABLE_RANK, "index" if is_index(v) else "point") for v in variables]
         self.edges: list[tuple[int, int, int]] = []
-        self._variables = set(product.variables)
-        self._nodes: dict[sp.Basic, int] = {v: i for i, v in enumerate(product.variables)}
-        self.factors = [self._node(factor) for factor in product.factors]
-        limits = [self._add((3, "limit"), enumerate(map(self._node, limit))) for limit in product.limits]
-        self.root = self._add((3, "product"), [(0, node) for node in self.factors] + [(1, node) for node in limits])
+        """Each is a parent, a child and a label."""
+        self._variables = set(variables)
+        self._nodes: dict[sp.Basic, int] = {variable: n for n, variable in enumerate(variables)}
+        factors = [(0, self._node(factor)) for factor in product.factors]
+        limits = [(1, self._add_sequence("limit", limit)) for limit in product.limits]
+        self.root = self._add((_STRUCTURE_RANK, "product"), factors + limits)
 
-    def _add(self, colour: tuple[int, str], children: Iterable[tuple[int, int]]) -> int:
-        listed = list(children)
-        self.edges += [(len(self.colours), child, label) for label, child in listed]
+    def _add(self, colour: tuple[int, str], children: Sequence[tuple[int, int]]) -> int:
+        """A new node. Each child is a label and a node."""
+        node = len(self.colours)
         self.colours.append(colour)
-        return len(self.colours) - 1
+        self.edges += [(node, child, label) for label, child in children]
+        return node
+
+    def _add_sequence(self, name: str, parts: Iterable[sp.Basic]) -> int:
+        return self._add((_STRUCTURE_RANK, name), list(enumerate(map(self._node, parts))))
+
+    def _add_expression(self, expr: sp.Basic) -> int:
+        if self._variables.isdisjoint(expr.free_symbols):
+            return self._add((_CONSTANT_RANK, _cached_srepr(expr)), ())
+        head = type(expr).__name__
+        colour = (_RESPONSE_RANK if head.startswith("R") else _OPERATION_RANK, head)
+        if _has_like_ends(expr):
+            # In C(a, b, x, y) the ends (a, x) and (b, y) may be swapped, but only whole.
+            ends = [self._add_sequence("end", expr.args[end::2]) for end in (0, 1)]
+            return self._add(colour, [(0, end) for end in ends])
+        return self._add(colour, list(zip(_argument_labels(expr), map(self._node, expr.args))))
 
     def _node(self, expr: sp.Basic) -> int:
         if expr not in self._nodes:
-            head = (1 if type(expr).__name__.startswith("R") else 2, type(expr).__name__)
-            if self._variables.isdisjoint(expr.free_symbols):
-                node = self._add((-1, _spelling(expr)), ())
-            elif isinstance(expr, C) and (expr.species is None or expr.species[0] == expr.species[1]):
-                ends = [self._add((3, "end"), enumerate(map(self._node, expr.args[i::2]))) for i in (0, 1)]
-                node = self._add(head, [(0, end) for end in ends])
-            else:
-                last = 0 if isinstance(expr, sp.Add | sp.Mul | sp.KroneckerDelta | sp.Dict) else len(expr.args)
-                last = 1 if isinstance(expr, sp.Derivative) else last
-                node = self._add(head, [(min(i, last), self._node(part)) for i, part in enumerate(expr.args)])
-            self._nodes[expr] = node
+            self._nodes[expr] = self._add_expression(expr)
         return self._nodes[expr]
 
 
 def canonical_order(product: Product) -> list[sp.Symbol]:
     """The bound variables in an order that their names have no part in: much as a reader meets them."""
-    tree = _Tree(product)
-    places = canonical_places(Graph(tree.colours, tree.edges))
-    children: dict[int, list[tuple[int, int, int]]] = {}
-    for parent, child, label in tree.edges:
-        children.setdefault(parent, []).append((label, places[child], child))
+    graph = _ExpressionGraph(product)
+    places = canonical_places(Graph(graph.colours, graph.edges))
+    children = defaultdict(list)
+    for parent, child, label in graph.edges:
+        children[parent].append((label, places[child], child))
     met: dict[int, None] = {}
 
     def visit(node: int) -> None:
@@ -100,11 +152,13 @@ def canonical_order(product: Product) -> list[sp.Symbol]:
             for _, _, child in sorted(children.get(node, ())):
                 visit(child)
 
-    visit(tree.root)
-    return [product.variables[node] for node in met if node < len(product.limits)]
+    visit(graph.root)
+    variables = product.variables
+    return [variables[node] for node in met if node < len(variables)]
 
 
 def _role(variable: sp.Symbol, points: set[sp.Tuple]) -> str:
+    """Its key in ``_LETTERS``. ``points`` are those that are written with coordinates."""
     if is_index(variable):
         return "index"
     if any(point[-1] == variable for point in points):
@@ -112,76 +166,99 @@ def _role(variable: sp.Symbol, points: set[sp.Tuple]) -> str:
     return "position" if any(variable in point for point in points) else "point"
 
 
-def fresh_names(product: Product, order: Sequence[sp.Symbol]) -> dict[sp.Symbol, sp.Dummy]:
+def _free_letter(letters: Sequence[str], taken: set[str]) -> str:
+    """The first letter that no taken name puts a number on; failing that, the first."""
+    in_use = {name.rstrip("0123456789") for name in taken if name[-1:].isdigit()}
+    return next((letter for letter in letters if letter not in in_use), letters[0])
+
+
+def _fresh_names(product: Product, order: Sequence[sp.Symbol]) -> dict[sp.Symbol, sp.Dummy]:
     """z_0, z_1, ... and i_0, i_1, ... for the variables, in letters that the free symbols do not use."""
     whole = sp.Tuple(*product.factors, *product.limits)
-    taken = {s.name.replace("_", "") for s in free_symbols(whole, order) if isinstance(s, sp.Symbol)}
-    points = {a for f in whole.atoms(sp.Function) for a in f.args if isinstance(a, sp.Tuple)}
+    # z_0 and z0 print alike.
+    taken = {s.name.replace("_", "") for s in unbound_symbols(whole, order) if isinstance(s, sp.Symbol)}
+    points = {part for call in whole.atoms(sp.Function) for part in call.args if isinstance(part, sp.Tuple)}
     names = {}
     for role, letters in _LETTERS.items():
-        variables = [v for v in order if _role(v, points) == role]
-        free = (x for x in letters if not any(name.rstrip("0123456789") == x != name for name in taken))
-        letter = next(free, letters[0])
-        numbers: Iterator[int] = (n for n in count() if f"{letter}{n}" not in taken)
-        kind = {"integer": True} if role == "index" else {"real": True}
-        names.update({v: bound(f"{letter}_{n}", **kind) for v, n in zip(variables, numbers)})
+        variables = [variable for variable in order if _role(variable, points) == role]
+        letter = _free_letter(letters, taken)
+        numbers = (n for n in count() if f"{letter}{n}" not in taken)
+        assumptions = {"integer": True} if role == "index" else {"real": True}
+        for variable, n in zip(variables, numbers):
+            names[variable] = bound(f"{letter}_{n}", **assumptions)
     return {variable: names[variable] for variable in order}
 
 
-def _inner_first(limits: Sequence[Limit]) -> tuple[Limit, ...]:
+def _is_in_a_range(variable: sp.Symbol, limits: Iterable[Limit]) -> bool:
+    return any(sp.Tuple(lower, upper).has(variable) for _, lower, upper in limits)
+
+
+def _nesting_order(limits: Sequence[Limit]) -> tuple[Limit, ...]:
     """Sums as listed and integrals the other way round, except that a variable lies outside the limits it is in."""
-    left = [limit for limit in limits if is_index(limit[0])] + [
-        limit for limit in limits[::-1] if not is_index(limit[0])
-    ]
-    ordered: list[Limit] = []
+    sums, integrals = _sums_and_integrals(limits)
+    left = [*sums, *reversed(integrals)]
+    ordered = []
     while left:
-        ordered.append(next(one for one in left if not any(sp.Tuple(*other[1:]).has(one[0]) for other in left)))
-        left.remove(ordered[-1])
+        innermost = next(limit for limit in left if not _is_in_a_range(limit[0], left))
+        ordered.append(innermost)
+        left.remove(innermost)
     return tuple(ordered)
 
 
-def numbered(product: Product, order: Sequence[sp.Symbol]) -> tuple[Product, dict[sp.Symbol, sp.Dummy]]:
-    """The product with its variables named in that order, and the new name of each."""
-    names = fresh_names(product, order)
-    limits = _inner_first(sorted(product.limits, key=lambda limit: order.index(limit[0])))
-    return Product(product.factors, limits).renamed(names), names
+class Renumbered(NamedTuple):
+    """A product with new variables, and the new name of each old one."""
+
+    product: Product
+    names: dict[sp.Symbol, sp.Dummy]
+
+
+def numbered(product: Product, order: Sequence[sp.Symbol]) -> Renumbered:
+    """The product with its variables named in that order."""
+    names = _fresh_names(product, order)
+    limits = sorted(product.limits, key=lambda limit: order.index(limit[0]))
+    nested = Product(product.factors, _nesting_order(limits))
+    return Renumbered(nested.renamed(names), names)
 
 
 def canonical(product: Product) -> Product:
-    return numbered(product, canonical_order(product))[0]
+    """The same for all products that differ only in the names of their variables."""
+    return numbered(product, canonical_order(product)).product
 
 
-def split(product: Product) -> tuple[sp.Expr, list[Product]]:
+def independent_parts(product: Product) -> tuple[sp.Expr, list[Product]]:
     """The constant factor, and the parts that share no variable."""
-    variables = product.variables
-    number = {v: i for i, v in enumerate(variables)}
+    number = {variable: n for n, variable in enumerate(product.variables)}
+
+    def variables_in(item: sp.Basic) -> list[int]:
+        return sorted(number[symbol] for symbol in item.free_symbols if symbol in number)
+
     factors = sp.Mul.make_args(sp.Mul(*product.factors))
-    held = [
-        sorted(number[s] for s in item.free_symbols if s in number)
-        for item in (*factors, *(sp.Tuple(*limit) for limit in product.limits))
-    ]
-    root = components(len(variables), [(group[0], other) for group in held for other in group[1:]])
-    parts = [
-        Product(
-            tuple(factor for factor, group in zip(factors, held) if group and root[group[0]] == part),
-            tuple(limit for limit, own in zip(product.limits, root) if own == part),
-        )
-        for part in sorted(set(root))
-    ]
-    return sp.Mul(*(factor for factor, group in zip(factors, held) if not group)), parts
+    in_factors = [variables_in(factor) for factor in factors]
+    in_limits = [variables_in(sp.Tuple(*limit)) for limit in product.limits]
+    links = [(held[0], other) for held in in_factors + in_limits for other in held[1:]]
+    part_of = components(len(product.limits), links)
+
+    parts = []
+    for part in sorted(set(part_of)):
+        own_factors = tuple(factor for factor, held in zip(factors, in_factors) if held and part_of[held[0]] == part)
+        own_limits = tuple(limit for limit, own in zip(product.limits, part_of) if own == part)
+        parts.append(Product(own_factors, own_limits))
+    constant = sp.Mul(*(factor for factor, held in zip(factors, in_factors) if not held))
+    return constant, parts
 
 
 def assemble(constant: sp.Expr, parts: Sequence[Product]) -> sp.Expr:
     """The product of the parts' integrals and the constant."""
     # Outside our own nodes SymPy would copy a name such as g% into LaTeX as it stands.
-    odd = [s for s in constant.free_symbols if isinstance(s, sp.Symbol) and not is_plain(s.name)]
-    if odd and parts:
-        constant, inside = constant.as_independent(*odd, as_Add=False)
+    unsafe = [s for s in constant.free_symbols if isinstance(s, sp.Symbol) and not is_plain(s.name)]
+    if unsafe and parts:
+        constant, inside = constant.as_independent(*unsafe, as_Add=False)
         first, *rest = sorted(parts, key=sp.default_sort_key)
         parts = [first._replace(factors=(inside, *first.factors)), *rest]
     return sp.Mul(constant, *(part.expr for part in parts))
 
 
 def canonical_expr(product: Product) -> sp.Expr:
-    constant, parts = split(product)
+    """The product as an expression, with one canonical integral for each independent part."""
+    constant, parts = independent_parts(product)
     return assemble(constant, [canonical(part) for part in parts])

@@ -1,14 +1,36 @@
-"""The free propagators, as symbols."""
+"""The free propagators, as symbols.
 
+<phi_a(x) phi_b(y)> = C_ab(x, y)        <phi_a(x) psi_b(y)> = -I R_ab(x, y)        <psi psi> = 0
+"""
+
+from collections.abc import Sequence
 from functools import cache
-from typing import Any, ClassVar
+from typing import ClassVar, SupportsIndex
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.repr import ReprPrinter
 
-from .fields import Field, as_index, as_point, spelling
+from .fields import Field, PointLike, as_index, as_point, spelling
 from .notation import Notation
 
 Species = tuple[Field, Field]
+"""The fields at the two ends of a line."""
+
+
+def _ends_are_reversed(species: Species | None, indices: Sequence[sp.Expr], points: Sequence[sp.Basic]) -> bool:
+    """Whether the second end of a C sorts before the first: by its field, then its point, then its index."""
+
+    def key(end: int) -> tuple:
+        name = "" if species is None else species[end].name
+        arguments = sp.Tuple(points[end], indices[end]) if indices else sp.Tuple(points[end])
+        return name, sp.default_sort_key(arguments)
+
+    return key(1) < key(0)
+
+
+def _field_kind(field: object) -> object:
+    return field.kind if isinstance(field, Field) else field
 
 
 class Propagator(sp.Function):
@@ -21,11 +43,11 @@ class Propagator(sp.Function):
     print_rank: ClassVar[int]
 
     def __class_getitem__(cls, fields: Species) -> type["Propagator"]:
-        if not isinstance(fields, tuple) or tuple(f.kind if isinstance(f, Field) else f for f in fields) != cls.kinds:
+        if not isinstance(fields, tuple) or tuple(map(_field_kind, fields)) != cls.kinds:
             raise TypeError(f"{cls.letter}[...] takes two Fields, of kinds {cls.kinds}; got {fields!r}")
         return _of_species(cls.letter, fields)
 
-    def __new__(cls, *args: Any, **options: Any) -> "Propagator":
+    def __new__(cls, *args: PointLike, **options: object) -> "Propagator":
         if len(args) not in (2, 4):
             raise ValueError(
                 f"{cls.letter} takes two indices and two points, or for scalar fields two points; "
@@ -34,12 +56,12 @@ class Propagator(sp.Function):
         sizes = [sp.oo, sp.oo] if cls.species is None else [field.n_components for field in cls.species]
         indices = [as_index(index, size, cls.letter) for index, size in zip(args[:-2], sizes)]
         points = [as_point(point) for point in args[-2:]]
-        if cls.letter == "C":
-            names = ["", ""] if cls.species is None else [field.name for field in cls.species]
-            keys = [(names[i], sp.default_sort_key(sp.Tuple(points[i], *indices[i : i + 1]))) for i in (0, 1)]
-            if keys[1] < keys[0]:
-                indices, points = indices[::-1], points[::-1]
-                cls = cls if cls.species is None else _of_species("C", cls.species[::-1])
+        if cls.letter == "C" and _ends_are_reversed(cls.species, indices, points):
+            # C is symmetric, so it is kept with its ends in one order.
+            indices.reverse()
+            points.reverse()
+            if cls.species is not None:
+                cls = _of_species("C", cls.species[::-1])
         return super().__new__(cls, *indices, *points, **options)
 
     @property
@@ -53,7 +75,7 @@ class Propagator(sp.Function):
     def _hashable_content(self) -> tuple:
         return self.args if self.species is None else (*self.args, *map(spelling, self.species))
 
-    def __reduce_ex__(self, protocol: Any) -> tuple:
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple:
         return _rebuild, (self.letter, self.species, self.args)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> None:
@@ -62,11 +84,11 @@ class Propagator(sp.Function):
     def _eval_evalf(self, prec: int) -> None:
         return None
 
-    def _sympyrepr(self, printer: Any) -> str:
+    def _sympyrepr(self, printer: ReprPrinter) -> str:
         fields = "" if self.species is None else f"[{', '.join(map(spelling, self.species))}]"
         return f"{self.letter}{fields}({', '.join(map(printer._print, self.args))})"
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         notation = Notation.of(printer)
         head = notation.name(self.letter)
         if self.species is not None:
@@ -101,13 +123,22 @@ class R(Propagator):
     print_rank = 3
 
 
+_BY_LETTER: dict[str, type[Propagator]] = {"C": C, "R": R}
+_USUAL_NAMES = {"physical": "phi", "response": "psi"}
+
+
 @cache
 def _of_species(letter: str, fields: Species) -> type[Propagator]:
-    base: Any = C if letter == "C" else R
-    if all(field.name == ("phi" if field.kind == "physical" else "psi") for field in fields):
+    """The class ``C[u, v]`` or ``R[u, v]``. For fields named phi and psi it is plain C or R."""
+    base = _BY_LETTER[letter]
+    if all(field.name == _USUAL_NAMES[field.kind] for field in fields):
         return base
-    return type(base)(f"{letter}[{fields[0].name}, {fields[1].name}]", (base,), {"species": fields})
+    first, second = fields
+    metaclass: type = type(base)
+    return metaclass(f"{letter}[{first.name}, {second.name}]", (base,), {"species": fields})
 
 
 def _rebuild(letter: str, species: Species | None, args: tuple) -> Propagator:
-    return ((C if letter == "C" else R) if species is None else _of_species(letter, species))(*args)
+    """What a pickle calls, since it cannot find the class of a species by its name."""
+    line = _BY_LETTER[letter] if species is None else _of_species(letter, species)
+    return line(*args)

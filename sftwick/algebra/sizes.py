@@ -9,7 +9,9 @@ from .. import limits
 
 
 def check_derivatives(expr: sp.Basic) -> None:
-    for derivative in (part for part in iterargs(expr) if isinstance(part, sp.Derivative)):
+    """Refuse a derivative whose order is no whole number, or is too high."""
+    derivatives = [part for part in iterargs(expr) if isinstance(part, sp.Derivative)]
+    for derivative in derivatives:
         for variable, order in derivative.variable_count:
             if not order.is_Integer:
                 raise ValueError(

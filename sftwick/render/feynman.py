@@ -1,7 +1,6 @@
 """A diagram as a networkx graph."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import networkx as nx
 import sympy as sp
@@ -9,9 +8,21 @@ import sympy as sp
 from ..algebra.notation import Notation
 from ..topology.classify import point_lines
 from ..topology.graph import Diagram
-from .figure import DiagramRenderer, picture
-from .layout import Layout, layout
+from .figure import DiagramRenderer, notebook_png
+from .layout import DiagramNode, Layout, lay_out
+from .placement import DiagramEdge
 from .tikz import tikz
+
+
+def _node_label(kind: str, point: sp.Basic | None, notation: Notation) -> str:
+    """An external point shows all its coordinates, and a vertex only its time."""
+    if point is None:
+        return ""
+    if not isinstance(point, sp.Tuple):
+        return notation.point(point)
+    if kind == "external":
+        return f"({notation.point(point)})"
+    return notation.point(point[-1])
 
 
 class FeynmanDiagram(nx.MultiGraph):
@@ -37,51 +48,57 @@ class FeynmanDiagram(nx.MultiGraph):
     @property
     def is_one_particle_irreducible(self) -> bool:
         """Whether it is connected, and stays so when any one line is cut, other than an external leg."""
-        ends = {node for node in self._nodes("external") if self.degree(node) == 1} | {*self._nodes("kernel")}
-        return self.is_connected and all(a in ends or b in ends for a, b in nx.bridges(self))
+        tips = {node for node in self._nodes("external") if self.degree(node) == 1}
+        # The arms of a kernel are no lines, so they cannot be cut.
+        exempt = tips.union(self._nodes("kernel"))
+        return self.is_connected and all(a in exempt or b in exempt for a, b in nx.bridges(self))
+
+    def _carries_tadpole(self, vertex: int) -> bool:
+        if self.has_edge(vertex, vertex):
+            return True
+        rest = self.subgraph(set(self) - {vertex})
+        attached = [part for part in nx.connected_components(rest) if not part.isdisjoint(self[vertex])]
+        externals = self._nodes("external")
+        return any(part.isdisjoint(externals) for part in attached)
 
     @property
     def has_tadpole(self) -> bool:
         """Whether some part without external points hangs on one vertex, so that no momentum flows into it."""
-        externals, vertices = set(self._nodes("external")), self._nodes("vertex")
-        for vertex in vertices:
-            parts = nx.connected_components(self.subgraph(set(self) - {vertex}))
-            if self.has_edge(vertex, vertex) or any(externals.isdisjoint(p) and p & {*self[vertex]} for p in parts):
-                return True
-        return False
+        return any(map(self._carries_tadpole, self._nodes("vertex")))
 
     def _layout(self, names: dict[str, str] | None = None) -> Layout:
         notation = Notation(names=names)
-
-        def label(kind: str, point: sp.Basic | None) -> str:
-            if isinstance(point, sp.Tuple):
-                return f"({notation.point(point)})" if kind == "external" else notation.point(point[-1])
-            return "" if point is None else notation.point(point)
-
-        number = {node: i for i, node in enumerate(self)}
-        edges = [
-            (d["kind"], number[d.get("source", a)], number[d.get("target", b)]) for a, b, d in self.edges(data=True)
-        ]
-        nodes = [(data["kind"], label(data["kind"], data["point"])) for _, data in self.nodes(data=True)]
-        drawn = layout(tuple(nodes), tuple(sorted(edges)))
+        nodes = []
+        for _, data in self.nodes(data=True):
+            nodes.append(DiagramNode(data["kind"], _node_label(data["kind"], data["point"], notation)))
+        number = {node: n for n, node in enumerate(self)}
+        edges = []
+        for a, b, data in self.edges(data=True):
+            edges.append(DiagramEdge(data["kind"], number[data.get("source", a)], number[data.get("target", b)]))
+        layout = lay_out(tuple(nodes), tuple(sorted(edges)))
         # What is left of an amputated leg ends in nothing.
-        return drawn._replace(marks=[mark for mark in drawn.marks if mark.label or mark.kind != "external"])
+        marks = [mark for mark in layout.marks if mark.label or mark.kind != "external"]
+        return layout._replace(marks=marks)
 
     def to_tikz(self, *, scale: float = 1.0, names: dict[str, str] | None = None) -> str:
         """A ``tikzpicture``, which needs the tikz package and none of its libraries. Time runs to the right."""
         return tikz(self._layout(names), scale)
 
-    def _repr_png_(self) -> Any:
-        return picture(lambda: DiagramRenderer().draw(self))
+    def _repr_png_(self) -> bytes | None:
+        return notebook_png(lambda: DiagramRenderer().draw(self))
 
 
 def feynman_diagram(diagram: Diagram, points: Sequence[sp.Basic | None]) -> FeynmanDiagram:
-    graph, skeleton = FeynmanDiagram(), diagram.skeleton
+    """The graph of a diagram whose points are these. None marks the outer end of an amputated leg."""
+    graph = FeynmanDiagram()
+    skeleton = diagram.skeleton
     for node, point in enumerate(points):
         graph.add_node(node, kind="external" if node < skeleton.n_external else "vertex", point=point)
     for n, (later, earlier) in enumerate(point_lines(diagram)):
-        arrow = {"kind": "R", "source": earlier, "target": later} if n < len(diagram.r_lines) else {"kind": "C"}
-        graph.add_edge(earlier, later, **arrow)
+        if n < len(diagram.r_lines):
+            graph.add_edge(earlier, later, kind="R", source=earlier, target=later)
+        else:
+            graph.add_edge(earlier, later, kind="C")
     for vertex in skeleton.vertices:
         if len(vertex.points) > 1:
             kernel = len(graph)

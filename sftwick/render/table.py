@@ -6,44 +6,67 @@ from typing import NamedTuple
 import sympy as sp
 
 from .feynman import FeynmanDiagram
-from .formatter import LaTeXFormatter
+from .formatter import ARTICLE_WIDTH, LaTeXFormatter, aligned_formula
 from .tikz import tikz
 
-_SHARES = (0.05, 0.28, 0.08, 0.11, 0.47)
+
+class _TableColumn(NamedTuple):
+    heading: str
+    share: float
+    """Of the width of the page."""
+    alignment: str
+
+
+_INTEGRAL_COLUMN = _TableColumn("integral", 0.47, r"\raggedright")
+_TABLE_COLUMNS = (
+    _TableColumn("", 0.05, r"\raggedright"),
+    _TableColumn("diagram", 0.28, r"\centering"),
+    _TableColumn("mult.", 0.08, r"\centering"),
+    _TableColumn("coeff.", 0.11, r"\centering"),
+    _INTEGRAL_COLUMN,
+)
 _PICTURE_CM = 3.25
+"""The width that a picture may have in the ``article`` class."""
+_LARGEST_SCALE = 0.8
 _SMALLER = 1.12
 """How many more digits fit in a line at the size that the table is set in."""
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
+    """One diagram, which is worth its coefficient times its integral."""
+
     diagram: FeynmanDiagram
     multiplicity: int
     coefficient: sp.Expr
     integral: sp.Expr
 
 
-def _row(*cells: str) -> str:
+def _boxed_row(cells: Iterable[str]) -> str:
     # Boxes and not a tabular, so that the table breaks across pages without a further package.
-    places = [r"\raggedright", r"\centering", r"\centering", r"\centering", r"\raggedright"]
-    boxes = (
-        rf"\parbox[c]{{{share}\linewidth}}{{{place}\strut {cell}}}%"
-        for share, place, cell in zip(_SHARES, places, cells)
-    )
-    return "\\noindent\n" + "\n".join(boxes) + "\n\\par\\nobreak\\smallskip\\hrule\\smallskip"
+    boxes = [
+        rf"\parbox[c]{{{column.share}\linewidth}}{{{column.alignment}\strut {cell}}}%"
+        for column, cell in zip(_TABLE_COLUMNS, cells)
+    ]
+    return "\n".join([r"\noindent", *boxes, r"\par\nobreak\smallskip\hrule\smallskip"])
 
 
-def diagram_table(order: int, rows: Iterable[Row], formatter: LaTeXFormatter) -> str:
-    lines = [rf"\par\medskip\noindent\textbf{{Order {order}}}\par\nobreak\smallskip\begingroup\footnotesize"]
-    lines.append(_row("", "diagram", "mult.", "coeff.", "integral") + r"\nobreak")
-    for number, row in enumerate(rows, 1):
-        layout = row.diagram._layout(formatter.names)
-        scale = min(0.8, _PICTURE_CM * formatter.width / 64 / (layout.corners[1] - layout.corners[0]).real)
-        integral = formatter._aligned([row.integral], formatter.width * _SHARES[-1] * _SMALLER)
-        cells = (
-            tikz(layout, scale),
-            f"${row.multiplicity}$",
-            f"${formatter.format(row.coefficient)}$",
-            rf"$\displaystyle {integral}$",
-        )
-        lines.append(_row(str(number), *cells))
-    return "\n".join([*lines, r"\endgroup"])
+def _table_cells(number: int, row: TableRow, formatter: LaTeXFormatter) -> list[str]:
+    layout = row.diagram._layout(formatter.names)
+    picture_width = _PICTURE_CM * formatter.width / ARTICLE_WIDTH
+    scale = min(_LARGEST_SCALE, picture_width / layout.size.real)
+    integral = aligned_formula(row.integral, formatter, formatter.width * _INTEGRAL_COLUMN.share * _SMALLER)
+    return [
+        str(number),
+        tikz(layout, scale),
+        f"${row.multiplicity}$",
+        f"${formatter.format(row.coefficient)}$",
+        rf"$\displaystyle {integral}$",
+    ]
+
+
+def diagram_table(order: int, rows: Iterable[TableRow], formatter: LaTeXFormatter) -> str:
+    """For text mode: the table of one order, under a heading."""
+    title = rf"\par\medskip\noindent\textbf{{Order {order}}}\par\nobreak\smallskip\begingroup\footnotesize"
+    headings = _boxed_row(column.heading for column in _TABLE_COLUMNS) + r"\nobreak"
+    body = [_boxed_row(_table_cells(number, row, formatter)) for number, row in enumerate(rows, 1)]
+    return "\n".join([title, headings, *body, r"\endgroup"])

@@ -1,33 +1,47 @@
 """A layout as TikZ."""
 
-from .layout import COLOURS, KERNEL_RADIUS, NODE_RADIUS, Layout
+from .layout import COLOURS, KERNEL_RADIUS, NODE_RADIUS, Curve, Layout, Mark
 
-_DASHES = {"C": "solid", "R": "dashed", "kernel": "densely dotted"}
+_TIKZ_DASHES = {"C": "solid", "R": "dashed", "kernel": "densely dotted"}
 
 
-def _at(z: complex) -> str:
+def check_scale(scale: float) -> None:
+    if not scale > 0:
+        raise ValueError(f"scale must be positive; got {scale!r}")
+
+
+def _tikz_point(z: complex) -> str:
+    # Adding 0.0 turns -0.0 into 0.0.
     return f"({round(z.real, 3) + 0.0:g},{round(z.imag, 3) + 0.0:g})"
 
 
+def _tikz_curve(curve: Curve) -> str:
+    a, b, c, d = map(_tikz_point, curve.controls)
+    return rf"\draw[sft{curve.kind}, {_TIKZ_DASHES[curve.kind]}] {a} .. controls {b} and {c} .. {d};"
+
+
+def _tikz_mark(mark: Mark) -> str:
+    if mark.kind == "vertex":
+        corner = NODE_RADIUS * (1 + 1j)
+        return rf"\fill {_tikz_point(mark.position - corner)} rectangle {_tikz_point(mark.position + corner)};"
+    if mark.kind == "external":
+        return rf"\fill {_tikz_point(mark.position)} circle ({NODE_RADIUS});"
+    return rf"\filldraw[fill=black!20] {_tikz_point(mark.position)} circle ({KERNEL_RADIUS});"
+
+
 def tikz(layout: Layout, scale: float) -> str:
-    if not scale > 0:
-        raise ValueError(f"scale must be positive; got {scale!r}")
+    """A ``tikzpicture`` that needs none of TikZ's libraries."""
+    check_scale(scale)
     lines = [rf"\definecolor{{sft{kind}}}{{rgb}}{{{r},{g},{b}}}" for kind, (r, g, b) in COLOURS.items()]
-    lines.append(rf"\useasboundingbox {_at(layout.corners[0])} rectangle {_at(layout.corners[1])};")
-    for kind, controls in layout.curves:
-        a, b, c, d = map(_at, controls)
-        lines.append(rf"\draw[sft{kind}, {_DASHES[kind]}] {a} .. controls {b} and {c} .. {d};")
-    lines += [rf"\fill[sftR] {' -- '.join(map(_at, head))} -- cycle;" for head in layout.arrowheads]
-    for kind, position, label, label_position in layout.marks:
-        if kind == "vertex":
-            corner = NODE_RADIUS * (1 + 1j)
-            lines.append(rf"\fill {_at(position - corner)} rectangle {_at(position + corner)};")
-        else:
-            style, radius = (
-                (r"\fill", NODE_RADIUS) if kind == "external" else (r"\filldraw[fill=black!20]", KERNEL_RADIUS)
-            )
-            lines.append(f"{style} {_at(position)} circle ({radius});")
-        if label:
-            lines.append(rf"\node at {_at(label_position)} {{${label}$}};")
+    lines.append(rf"\useasboundingbox {_tikz_point(layout.lower_left)} rectangle {_tikz_point(layout.upper_right)};")
+    lines += map(_tikz_curve, layout.curves)
+    for head in layout.arrowheads:
+        corners = " -- ".join(map(_tikz_point, head))
+        lines.append(rf"\fill[sftR] {corners} -- cycle;")
+    for mark in layout.marks:
+        lines.append(_tikz_mark(mark))
+        if mark.label:
+            lines.append(rf"\node at {_tikz_point(mark.label_position)} {{${mark.label}$}};")
     options = rf"scale={scale:.3g}, transform shape, semithick, font=\small, baseline=(current bounding box.center)"
-    return "\n".join([rf"\begin{{tikzpicture}}[{options}]", *("  " + line for line in lines), r"\end{tikzpicture}"])
+    indented = ["  " + line for line in lines]
+    return "\n".join([rf"\begin{{tikzpicture}}[{options}]", *indented, r"\end{tikzpicture}"])

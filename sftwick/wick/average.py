@@ -1,23 +1,41 @@
-"""The Wick operator."""
+"""The Wick operator. By Wick's theorem, the free average of a product of fields is
+
+    <f_1 f_2 ... f_2n> = sum over all pairings of  <f_i f_j> <f_k f_l> ...
+
+``Wick`` gathers the pairings into diagrams, and ``wick_contract`` lists them one by one.
+"""
 
 from collections.abc import Iterator, Sequence
 from math import prod
-from typing import Any
 
-import networkx as nx
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.pretty.pretty import PrettyPrinter
+from sympy.printing.pretty.stringpict import prettyForm
 
-from ..algebra.action import Action
-from ..algebra.fields import coordinates
+from ..algebra.action import Action, Vertex
+from ..algebra.fields import time_coordinate
 from ..algebra.integrals import Sealed
 from ..algebra.names import as_count, as_expression, check_switches
 from ..algebra.notation import Notation
 from ..algebra.polynomial import Leg, as_leg, check_polynomial, has_fields
-from .family import propagator
-from .moment import as_action, as_observable, compute_moment
+from .family import can_be_time_ordered, propagator
+from .moment import ObservableLike, as_action, as_observable, compute_moment
 from .term import DiagramTerm
 
 MAX_PAIRINGS = 200_000
+
+
+def _constant_and_fields(product: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The factors that hold no field, and those that do."""
+    factors = sp.Mul.make_args(product)
+    constant = sp.Mul(*(factor for factor in factors if not has_fields(factor)))
+    return constant, sp.Mul(*filter(has_fields, factors))
+
+
+def _has_psi_at_each_point(vertex: Vertex) -> bool:
+    legs = vertex._legs
+    return {leg.operator.point for leg in legs} == {leg.operator.point for leg in legs if leg.response}
 
 
 class Wick(Sealed):
@@ -36,74 +54,96 @@ class Wick(Sealed):
     is_average = True
     is_commutative = True
 
-    def __new__(cls, expr: Any, action: Action | None = None, order: int | None = None) -> sp.Expr:
+    def __new__(cls, expr: ObservableLike, action: Action | None = None, order: int | None = None) -> sp.Expr:
         if (action is None) != (order is None):
             raise TypeError("an interacting average takes an action and an order: Wick(expr, action, order)")
-        rest = () if action is None else (as_action(action), sp.Integer(as_count(order, "order")))
-        factors = sp.Mul.make_args(as_observable(expr))
-        inside = sp.Mul(*filter(has_fields, factors))
+        interaction = () if action is None else (as_action(action), sp.Integer(as_count(order, "order")))
+        constant, inside = _constant_and_fields(as_observable(expr))
         check_polynomial(inside)
-        constant = sp.Mul(*(factor for factor in factors if not has_fields(factor)))
         if inside.has(sp.Integral):
             # The couplings stay with their vertices, so that doit gives a plain sum of diagrams.
-            constant, inside = sp.S.One, constant * inside
+            return super().__new__(cls, constant * inside, *interaction)
         # The average of 1 is 1 as long as every point of the action has a psi.
-        vertices = [vertex._legs for vertex in rest[0].vertices] if rest else []
-        normalised = all(
-            leg.operator.point in {x.operator.point for x in legs if x.response} for legs in vertices for leg in legs
-        )
-        return constant if inside == 1 and normalised else constant * super().__new__(cls, inside, *rest)
+        if inside == 1 and (action is None or all(map(_has_psi_at_each_point, action.vertices))):
+            return constant
+        return constant * super().__new__(cls, inside, *interaction)
 
-    def doit(self, **hints: Any) -> sp.Expr:
-        expr, action, order = self.args if len(self.args) == 3 else (self.args[0], Action(), 0)
-        expr = expr.xreplace({inner: inner.doit() for inner in expr.atoms(Wick)})
-        return compute_moment(expr, action, int(order)).total
+    @property
+    def _observable(self) -> sp.Expr:
+        return self.args[0]
 
-    def _eval_simplify(self, **options: Any) -> sp.Expr:
+    @property
+    def _interaction(self) -> tuple:
+        """The action and the order, or nothing for a free average."""
+        return self.args[1:]
+
+    def doit(self, **hints: object) -> sp.Expr:
+        action, order = self._interaction or (Action(), 0)
+        inner_averages = {inner: inner.doit() for inner in self._observable.atoms(Wick)}
+        return compute_moment(self._observable.xreplace(inner_averages), action, int(order)).total
+
+    def _eval_simplify(self, **options: object) -> sp.Expr:
         return self.doit() if options.get("doit", True) else self
 
-    def _eval_expand_basic(self, **hints: Any) -> sp.Expr:
+    def _eval_expand_basic(self, **hints: object) -> sp.Expr:
         terms = []
-        for factors in map(sp.Mul.make_args, sp.Add.make_args(sp.expand(self.args[0]))):
-            average = Wick(sp.Mul(*filter(has_fields, factors)), *self.args[1:])
-            terms.append(sp.Mul(average, *(factor for factor in factors if not has_fields(factor))))
+        for term in sp.Add.make_args(sp.expand(self._observable)):
+            constant, inside = _constant_and_fields(term)
+            terms.append(constant * Wick(inside, *self._interaction))
         return sp.Add(*terms)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
-        if len(self.args) == 3 and symbol in self.args[1].free_symbols:
+        # A derivative passes into the average only if the weight does not depend on the symbol.
+        if symbol in sp.Tuple(*self._interaction).free_symbols:
             return None
-        return Wick(self.args[0].diff(symbol), *self.args[1:])
+        return Wick(self._observable.diff(symbol), *self._interaction)
 
     def _subscript(self) -> str:
-        return "0" if len(self.args) == 1 else f"S, {self.args[2]}"
+        if not self._interaction:
+            return "0"
+        _, order = self._interaction
+        return f"S, {order}"
 
-    def _pretty(self, printer: Any) -> Any:
-        from sympy.printing.pretty.stringpict import prettyForm
-
-        inside = printer._print(self.args[0])
+    def _pretty(self, printer: PrettyPrinter) -> prettyForm:
         left, right = "⟨⟩" if printer._use_unicode else "<>"
-        return prettyForm(*prettyForm(*inside.left(left)).right(f"{right}_({self._subscript()})"))
+        opened = prettyForm(*printer._print(self._observable).left(left))
+        return prettyForm(*opened.right(f"{right}_({self._subscript()})"))
 
-    def _latex(self, printer: Any) -> str:
-        return rf"{{\left\langle {Notation.of(printer)._print(self.args[0])} \right\rangle_{{{self._subscript()}}}}}"
+    def _latex(self, printer: LatexPrinter) -> str:
+        inside = Notation.of(printer)._print(self._observable)
+        return rf"{{\left\langle {inside} \right\rangle_{{{self._subscript()}}}}}"
 
 
-def _legs(operators: Sequence[sp.Expr]) -> list[Leg]:
+def _as_legs(operators: Sequence[sp.Expr]) -> list[Leg]:
     if not isinstance(operators, list | tuple):
         raise TypeError(f"expected a list of field operators; got {operators!r}")
-    legs = [as_leg(as_expression(operator, "an operator")) for operator in operators]
-    if None in legs:
-        raise TypeError(f"{operators[legs.index(None)]} is no field operator; for polynomials use Wick")
-    return [leg for leg in legs if leg]
+    exprs = [as_expression(operator, "an operator") for operator in operators]
+    legs = []
+    for operator, expr in zip(operators, exprs):
+        leg = as_leg(expr)
+        if leg is None:
+            raise TypeError(f"{operator} is no field operator; for polynomials use Wick")
+        legs.append(leg)
+    return legs
 
 
-def _pairings(legs: Sequence[Leg]) -> Iterator[list[tuple[Leg, Leg]]]:
+def _leg_pairings(legs: Sequence[Leg]) -> Iterator[list[tuple[Leg, Leg]]]:
+    """All pairings in which no psi meets a psi. In each pair a psi comes second."""
     if not legs:
         yield []
-    for n, other in enumerate(legs[1:], 1):
-        if not (legs[0].response and other.response):
-            pair = (other, legs[0]) if legs[0].response else (legs[0], other)
-            yield from ([pair, *rest] for rest in _pairings([*legs[1:n], *legs[n + 1 :]]))
+        return
+    first, *others = legs
+    for n, other in enumerate(others):
+        if first.response and other.response:
+            continue
+        pair = (other, first) if first.response else (first, other)
+        for rest in _leg_pairings(others[:n] + others[n + 1 :]):
+            yield [pair, *rest]
+
+
+def _response_times(pairs: Sequence[tuple[Leg, Leg]]) -> list[tuple[sp.Expr, sp.Expr]]:
+    """The later and the earlier time of each pair that is an R."""
+    return [(time_coordinate(a.operator.point), time_coordinate(b.operator.point)) for a, b in pairs if b.response]
 
 
 def wick_contract(operators: Sequence[sp.Expr], *, ito: bool = True, response_phase: bool = True) -> list[sp.Expr]:
@@ -115,16 +155,18 @@ def wick_contract(operators: Sequence[sp.Expr], *, ito: bool = True, response_ph
     [-I*C(x, z)*R(y, z), -I*C(y, z)*R(x, z)]
     """
     check_switches(ito=ito, response_phase=response_phase)
-    legs = _legs(operators)
+    legs = _as_legs(operators)
     if len(legs) % 2:
         return []
-    if (size := prod(range(len(legs) - 1, 0, -2))) > MAX_PAIRINGS:
+    size = prod(range(len(legs) - 1, 0, -2))
+    if size > MAX_PAIRINGS:
         raise ValueError(f"{len(legs)} operators have {size:,} pairings, and the limit is {MAX_PAIRINGS:,}; use Wick")
     terms = []
-    for pairs in _pairings(legs):
-        arrows = [tuple(coordinates(leg.operator.point)[-1] for leg in pair) for pair in pairs if pair[1].response]
-        if nx.is_directed_acyclic_graph(nx.DiGraph([(a, b) for a, b in arrows if a != b or ito])):
-            terms.append(sp.Mul((-sp.I) ** (len(arrows) * response_phase), *(propagator(*pair) for pair in pairs)))
+    for pairs in _leg_pairings(legs):
+        arrows = _response_times(pairs)
+        if can_be_time_ordered(arrows, ito):
+            phase = (-sp.I) ** len(arrows) if response_phase else sp.S.One
+            terms.append(sp.Mul(phase, *(propagator(*pair) for pair in pairs)))
     return terms
 
 
@@ -132,5 +174,5 @@ def wick_contract_spatial(
     operators: Sequence[sp.Expr], *, ito: bool = True, response_phase: bool = True
 ) -> list[DiagramTerm]:
     """The same pairings, gathered into one term for each topology, with its multiplicity."""
-    product = [leg.expr for leg in _legs(operators)]
+    product = [leg.expr for leg in _as_legs(operators)]
     return compute_moment(product, Action(), 0, ito=ito, response_phase=response_phase).diagram_terms(0)

@@ -1,30 +1,36 @@
-"""The diagrams that one product of vertices gives with one monomial of the observable."""
+"""The diagrams that one product of vertices gives with one monomial of the observable.
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+A family is one term, weight * <O V_1**n_1 V_2**n_2 ...>, of the expansion. The topology engine lists its diagrams
+as graphs of integers, and the family knows which leg and which point each integer stands for.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from itertools import permutations, product
+from itertools import chain, permutations, product
 from math import factorial, prod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import networkx as nx
 import sympy as sp
 
-from ..algebra.composite import CompositeOperator
+from ..algebra.composite import CompositeOperator, renamed_slots
 from ..algebra.deltas import Symmetries
-from ..algebra.fields import coordinates
+from ..algebra.fields import FieldOperator, time_coordinate
 from ..algebra.names import bound
 from ..algebra.numbering import Product
 from ..algebra.polynomial import Leg, differentiated
 from ..algebra.propagators import C, R
 from ..topology.classify import is_connected, point_lines
 from ..topology.generate import diagrams
-from ..topology.graph import Diagram, Skeleton
+from ..topology.graph import Diagram, Line, PlacedVertex, Skeleton
 from ..topology.size import MAX_DIAGRAMS, TooManyDiagrams
 
 
 @dataclass(frozen=True)
 class Flags:
+    """The options of ``compute_moment``, which describes them. ``limit`` is its ``max_diagrams``."""
+
     ito: bool = True
     response_phase: bool = True
     collect_topology: bool = True
@@ -34,6 +40,8 @@ class Flags:
 
 
 class VertexPower(NamedTuple):
+    """A vertex, and how many of it each diagram of a family has."""
+
     junction: CompositeOperator
     count: int  # type: ignore[assignment]
     strength: sp.Expr = sp.S.One
@@ -41,28 +49,49 @@ class VertexPower(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def _copy(junction: CompositeOperator, number: int) -> CompositeOperator:
-    """The junction with variables that only this vertex of a diagram has, and its coupling summed over its images."""
-    names = {v: bound(f"{number}.{n}", **v.assumptions0) for n, (v, _, _) in enumerate(junction.limits)}
-    points = tuple(tuple(tuple(leg.renamed(names) for leg in slot) for slot in point) for point in junction.points)
-    (coupling,), limits = Product((sp.Add(*junction.images),), junction.limits).renamed(names)
-    places = tuple(place.xreplace(names) for place in junction.places)
-    return CompositeOperator(points, junction.shape, places, coupling, limits, junction.external)
+def _own_copy(operator: CompositeOperator, number: int) -> CompositeOperator:
+    """The operator with variables that only this vertex of a diagram has, and its coupling summed over its images."""
+    symmetrised = Product((sp.Add(*operator.images),), operator.limits)
+    names = {v: bound(f"{number}.{n}", **v.assumptions0) for n, v in enumerate(symmetrised.variables)}
+    (coupling,), limits = symmetrised.renamed(names)
+    points = tuple(renamed_slots(point, names) for point in operator.points)
+    places = tuple(place.xreplace(names) for place in operator.places)
+    return CompositeOperator(points, operator.shape, places, coupling, limits, operator.external)
+
+
+def _own_copies(operators: Iterable[CompositeOperator]) -> list[CompositeOperator]:
+    return [_own_copy(operator, number) for number, operator in enumerate(operators)]
 
 
 def propagator(first: Leg, second: Leg) -> sp.Expr:
     """C or R between two legs, the physical one first, without its phase."""
+    kind: sp.FunctionClass = R if second.response else C
 
-    def line(a: Any, b: Any) -> sp.Expr:
-        indices = [] if a.index is None and b.index is None else [a.index or 0, b.index or 0]
-        kind: Any = R if second.response else C
-        return kind[a.field, b.field](*indices, a.point, b.point)
+    def line(a: FieldOperator, b: FieldOperator) -> sp.Expr:
+        of_species = kind[a.field, b.field]
+        if a.index is None and b.index is None:
+            return of_species(a.point, b.point)
+        # Beside a field with components, a scalar one has the index 0.
+        return of_species(a.index or 0, b.index or 0, a.point, b.point)
 
     return differentiated(line, first, second)
 
 
+def response_points(diagram: Diagram) -> list[Line]:
+    """The later and the earlier point of each R line."""
+    return point_lines(diagram)[: len(diagram.r_lines)]
+
+
+def can_be_time_ordered(arrows: Iterable[tuple[Hashable, Hashable]], ito: bool) -> bool:
+    """Whether R lines between these times form no loop. An R at equal times is a loop only by Ito's rule."""
+    strict = [(later, earlier) for later, earlier in arrows if ito or later != earlier]
+    return nx.is_directed_acyclic_graph(nx.DiGraph(strict))
+
+
 @dataclass(frozen=True, eq=False)
 class Family:
+    """One monomial of the observable, ``external``, times a power of each of the ``kinds`` of vertex."""
+
     external: CompositeOperator
     kinds: tuple[VertexPower, ...]
     weight: sp.Expr
@@ -78,70 +107,88 @@ class Family:
         return [self.external, *(self.kinds[vertex.kind].junction for vertex in diagram.skeleton.vertices)]
 
     def copies(self, diagram: Diagram) -> list[CompositeOperator]:
-        return [_copy(junction, place) for place, junction in enumerate(self.junctions(diagram))]
+        """The same, each with variables of its own and its coupling summed over its images."""
+        return _own_copies(self.junctions(diagram))
 
     def lines(self, diagram: Diagram) -> list[tuple[Leg, Leg]]:
         """The legs at the ends of ``r_lines + c_lines``."""
-        slots = [iter(slot) for copy in self.copies(diagram) for point in copy.points for slot in point]
-        return [(next(slots[a]), next(slots[b])) for a, b in diagram.r_lines + diagram.c_lines]
+        unused = [iter(slot) for copy in self.copies(diagram) for point in copy.points for slot in point]
+        return [(next(unused[a]), next(unused[b])) for a, b in diagram.r_lines + diagram.c_lines]
 
     def points(self, diagram: Diagram) -> list[sp.Basic]:
+        """Where each point of the diagram is."""
         return [place for copy in self.copies(diagram) for place in copy.places]
+
+    @property
+    def _vertices(self) -> list[CompositeOperator]:
+        return [kind.junction for kind in self.kinds]
 
     @cached_property
     def _shares_times(self) -> bool:
         """Whether two points may be at one time, which the topology engine cannot know."""
-        copies = [
-            _copy(j, n)
-            for n, j in enumerate([self.external, *(kind.junction for kind in self.kinds for _ in range(2))])
-        ]
-        times = [coordinates(place)[-1] for copy in copies for place in copy.places]
+        # Two copies of a vertex show whether its time is fixed.
+        copies = _own_copies([self.external, *self._vertices, *self._vertices])
+        times = [time_coordinate(place) for copy in copies for place in copy.places]
         return len(set(times)) < len(times)
 
+    def _has_forbidden_lines(self) -> bool:
+        """Whether the diag and iso flags rule out a line between some two of its fields."""
+        fields = {leg.field for operator in (self.external, *self._vertices) for leg in operator.legs}
+        physical = [one for one in fields if one.kind == "physical"]
+        return not all(self.flags.symmetries.allows(a, b) for a, b in product(physical, fields))
+
+    def _is_allowed(self, diagram: Diagram) -> bool:
+        return all(self.flags.symmetries.allows(a.field, b.field) for a, b in self.lines(diagram))
+
     def _is_causal(self, diagram: Diagram) -> bool:
-        times: list[Hashable] = [coordinates(point)[-1] for point in self.points(diagram)]
-        arrows = [(times[a], times[b]) for a, b in point_lines(diagram)[: len(diagram.r_lines)]]
-        return nx.is_directed_acyclic_graph(nx.DiGraph([(a, b) for a, b in arrows if a != b or self.flags.ito]))
+        times = [time_coordinate(point) for point in self.points(diagram)]
+        arrows = [(times[later], times[earlier]) for later, earlier in response_points(diagram)]
+        return can_be_time_ordered(arrows, self.flags.ito)
 
     def _is_connected(self, diagram: Diagram) -> bool:
         return is_connected(diagram, self.points(diagram) if self._shares_times else None)
 
     def table(self) -> list[Diagram]:
-        flags, shapes = self.flags, [kind.junction.shape for kind in self.kinds]
-        found = diagrams(
-            self.external.shape,
-            shapes,
-            [kind.count for kind in self.kinds],
-            equal_point=not flags.ito,
-            limit=flags.limit,
-        )
-        fields = {
-            leg.field for junction in (self.external, *(kind.junction for kind in self.kinds)) for leg in junction.legs
-        }
-        if not all(flags.symmetries.allows(a, b) for a in fields for b in fields if a.kind == "physical"):
-            found = [d for d in found if all(flags.symmetries.allows(a.field, b.field) for a, b in self.lines(d))]
+        """Its diagrams, other than those that vanish or that the flags leave out."""
+        flags = self.flags
+        shapes = [vertex.shape for vertex in self._vertices]
+        counts = [kind.count for kind in self.kinds]
+        found = diagrams(self.external.shape, shapes, counts, equal_point=not flags.ito, limit=flags.limit)
+        if self._has_forbidden_lines():
+            found = list(filter(self._is_allowed, found))
         if self._shares_times:
             found = list(filter(self._is_causal, found))
         if flags.connected:
             found = list(filter(self._is_connected, found))
         if flags.collect_topology:
             return found
-        if (size := len(found) * prod(factorial(kind.count) for kind in self.kinds)) > flags.limit:
-            raise TooManyDiagrams(sum(kind.count for kind in self.kinds), size, flags.limit)
+
+        size = len(found) * prod(map(factorial, counts))
+        if size > flags.limit:
+            raise TooManyDiagrams(sum(counts), size, flags.limit)
         return [labelled for diagram in found for labelled in _labellings(diagram)]
+
+
+def _with_vertices_in_order(diagram: Diagram, vertices: Sequence[PlacedVertex]) -> Diagram:
+    """The same diagram, with its points and slots numbered through the vertices in that order."""
+    old = diagram.skeleton
+    points = [*range(old.n_external), *(point for vertex in vertices for point in vertex.points)]
+    slots = [slot for point in points for slot in old.slots_of(point)]
+    new_slot = {slot: n for n, slot in enumerate(slots)}
+
+    placed = tuple(vertex._replace(points=tuple(map(points.index, vertex.points))) for vertex in vertices)
+    r_lines = sorted((new_slot[a], new_slot[b]) for a, b in old.r_lines)
+    skeleton = Skeleton(tuple(old.points[point] for point in points), old.n_external, placed, tuple(r_lines))
+    pairing = sorted(skeleton.code(new_slot[a], new_slot[b]) for a, b in diagram.c_lines)
+    return Diagram(skeleton, tuple(pairing), diagram.symmetry)
 
 
 def _labellings(diagram: Diagram) -> Iterator[Diagram]:
     """The different graphs that a diagram is when its vertices are told apart. They share its pairings."""
-    old = diagram.skeleton
-    by_kind = [[v for v in old.vertices if v.kind == kind] for kind in sorted({v.kind for v in old.vertices})]
-    found: dict[tuple[Skeleton, tuple[int, ...]], None] = {}
-    for orders in product(*map(permutations, by_kind)):
-        vertices = [vertex for order in orders for vertex in order]
-        points = [*range(old.n_external), *(p for vertex in vertices for p in vertex.points)]
-        slot = {s: n for n, s in enumerate(s for p in points for s in old.slots_of(p))}
-        placed = tuple(vertex._replace(points=tuple(map(points.index, vertex.points))) for vertex in vertices)
-        r_lines = tuple(sorted((slot[a], slot[b]) for a, b in old.r_lines))
-        skeleton = Skeleton(tuple(old.points[p] for p in points), old.n_external, placed, r_lines)
-        found[skeleton, tuple(sorted(skeleton.code(slot[a], slot[b]) for a, b in diagram.c_lines))] = None
-    return (Diagram(skeleton, pairing, diagram.symmetry * len(found)) for skeleton, pairing in found)
+    vertices = diagram.skeleton.vertices
+    kinds = sorted({vertex.kind for vertex in vertices})
+    by_kind = [[vertex for vertex in vertices if vertex.kind == kind] for kind in kinds]
+    orders = (list(chain(*within_kinds)) for within_kinds in product(*map(permutations, by_kind)))
+    different = dict.fromkeys(_with_vertices_in_order(diagram, order) for order in orders)
+    for labelled in different:
+        yield labelled._replace(symmetry=diagram.symmetry * len(different))

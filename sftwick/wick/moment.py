@@ -1,9 +1,15 @@
-"""The expansion of an observable: the sum over n of (-1)**n/n! <O S_int**n>."""
+"""The expansion of an observable O in the interaction S_int = V_1 + V_2 + ...:
+
+    <O>_S = sum over n of (-1)**n/n! <O S_int**n>
+          = sum over n_1, n_2, ... of (-1)**(n_1 + n_2 + ...)/(n_1! n_2! ...) <O V_1**n_1 V_2**n_2 ...>
+
+Each term of the second sum, for each monomial of O, is a ``Family`` of diagrams.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial, reduce
+from functools import partial
 from math import factorial, prod
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy as sp
 
@@ -13,7 +19,9 @@ from ..algebra.composite import external_operator, vertex_operator
 from ..algebra.deltas import Symmetries
 from ..algebra.fields import FieldOperator
 from ..algebra.names import as_count, as_expression, check_distinct_names, check_switches
-from ..algebra.polynomial import FieldMonomial, Leg, as_polynomial, check_size_of_polynomial, times
+from ..algebra.numbering import Product
+from ..algebra.polynomial import FieldMonomial, Leg, as_polynomial, check_size_of_polynomial, monomial_product
+from ..aliases import ExprLike
 from ..render.formatter import LaTeXFormatter
 from ..topology.generate import vertex_counts
 from ..topology.graph import Shape
@@ -24,105 +32,141 @@ from .integrand import vanishes
 from .result import PerturbativeResult
 from .term import DiagramTerm
 
+ObservableLike: TypeAlias = Sequence[ExprLike] | ExprLike
+"""A polynomial in field operators, or a list of factors."""
 
-def as_observable(observable: Any) -> sp.Expr:
+
+def as_observable(observable: ObservableLike) -> sp.Expr:
+    """One expression, of a size that can be multiplied out."""
     factors = observable if isinstance(observable, list | tuple) else [observable]
     product = sp.Mul(*(as_expression(factor, "an observable, such as phi(x),") for factor in factors))
     check_size_of_polynomial(product)
     return product
 
 
-def as_action(action: Any) -> Action:
+def as_action(action: object) -> Action:
     if not isinstance(action, Action):
         raise TypeError(f"expected an Action; got {action!r}. Use Action([vertex, ...]) or Action.from_expr(expr)")
     return action
 
 
-def _average(observables: Sequence[sp.Expr], formatter: LaTeXFormatter) -> str:
+def _average_latex(observables: Sequence[sp.Expr], formatter: LaTeXFormatter) -> str:
     inside = "; ".join(map(formatter._notation.doprint, observables))
-    return rf"\left\langle {inside} \right\rangle" + "_{c}" * (len(observables) > 1)
+    average = rf"\left\langle {inside} \right\rangle"
+    return average + "_{c}" if len(observables) > 1 else average
 
 
 def average_title(*observables: sp.Expr) -> Callable[[LaTeXFormatter], str]:
-    """An average, or with several arguments their joint cumulant."""
-    return partial(_average, observables)
+    """The left side of a result's equations: an average, or with several arguments their joint cumulant."""
+    return partial(_average_latex, observables)
 
 
-def _check_fields(exprs: Sequence[sp.Expr], symmetries: Symmetries) -> None:
-    check_distinct_names(exprs)
+def _check_response_fields(exprs: Sequence[sp.Expr], symmetries: Symmetries) -> None:
+    """A response field that names no partner must fit the one physical field, or else not need a partner."""
     fields = sorted({operator.field for expr in exprs for operator in expr.atoms(FieldOperator)}, key=str)
     physical = [field for field in fields if field.kind == "physical"]
-    for field in (field for field in fields if field.kind == "response" and field.partner is None):
+    without_partner = [field for field in fields if field.kind == "response" and field.partner is None]
+    for field in without_partner:
         if len(physical) == 1 and field.n_components != physical[0].n_components:
             raise ValueError(
                 f"{field} has {field.n_components} component(s), but {physical[0]} has {physical[0].n_components}"
             )
-        if len(physical) > 1 and symmetries.diagonal(True):
+        if len(physical) > 1 and symmetries.diagonal(response=True):
             raise ValueError(f"with several species a diagonal R needs the partner of {field}: Field(..., partner=...)")
 
 
-def _sorted(polynomial: Mapping[FieldMonomial, sp.Expr]) -> list[tuple[FieldMonomial, sp.Expr]]:
-    return sorted(polynomial.items(), key=lambda term: sp.default_sort_key(sp.Mul(*(x.expr**n for x, n in term[0]))))
+def _sorted_terms(expr: sp.Expr) -> dict[FieldMonomial, sp.Expr]:
+    """The coefficient of each monomial in the fields, in an order that does not depend on hashes."""
+
+    def key(monomial: FieldMonomial) -> tuple:
+        return sp.default_sort_key(sp.Mul(*(item.expr**power for item, power in monomial)))
+
+    polynomial = as_polynomial(expr)
+    return {monomial: polynomial[monomial] for monomial in sorted(polynomial, key=key)}
 
 
-def _shape(monomial: FieldMonomial) -> Shape:
+def _free_legs(monomial: FieldMonomial) -> list[Leg]:
+    """The legs outside all sums and integrals, repeated by their powers."""
+    return [item for item, power in monomial if isinstance(item, Leg) for _ in range(power)]
+
+
+def _integral_powers(monomial: FieldMonomial) -> dict[Product, int]:
+    """The power of each connected sum or integral of legs."""
+    return {item: power for item, power in monomial if not isinstance(item, Leg)}
+
+
+def _monomial_shape(monomial: FieldMonomial) -> Shape:
     """Its points, side by side."""
-    legs = [item for item, power in monomial if isinstance(item, Leg) for _ in range(power)]
-    parts = [vertex_operator(item).shape * power for item, power in monomial if not isinstance(item, Leg)]
-    return sum(parts, external_operator(legs).shape)
+    shape = external_operator(_free_legs(monomial)).shape
+    for integral, power in _integral_powers(monomial).items():
+        shape += vertex_operator(integral).shape * power
+    return shape
+
+
+def _lone_integral(vertex: FieldMonomial) -> Product | None:
+    """The integral that a term of the action is, unless it falls into several."""
+    factors = [item for item, power in vertex for _ in range(power)]
+    return factors[0] if len(factors) == 1 and isinstance(factors[0], Product) else None
 
 
 class Expansion:
-    def __init__(self, observable: sp.Expr, action: Action, order: int, flags: Flags) -> None:
-        self.order, self._flags = as_count(order, "order"), flags
-        limits.ORDER.check(self.order)
-        as_count(flags.limit, "max_diagrams", 1)
-        _check_fields([observable, action], flags.symmetries)
-        self._monomials, self._vertices = _sorted(as_polynomial(observable)), _sorted(as_polynomial(action.expr))
-        self._names = value_names([observable, action])
-        for monomial, _ in self._monomials:
-            legs = frozenset((item, power) for item, power in monomial if isinstance(item, Leg))
-            if legs == monomial:
-                check_size(_shape(legs), [_shape(vertex) for vertex, _ in self._vertices], order, flags.limit)
-            for item, power in monomial - legs:
-                check_size(_shape(legs), [_shape(frozenset({(item, 1)}))], power, flags.limit)
+    """The families and the diagrams of an observable, order by order. Too large a table is refused at once."""
 
-    def _family(self, observed: FieldMonomial, weight: sp.Expr, counts: Sequence[int]) -> Family:
-        used = [(vertex, coupling, n) for (vertex, coupling), n in zip(self._vertices, counts) if n]
-        monomial = reduce(
-            times, (frozenset((item, power * n) for item, power in vertex) for vertex, _, n in used), observed
-        )
-        weight *= sp.Rational((-1) ** sum(counts), prod(map(factorial, counts)))
+    def __init__(self, observable: sp.Expr, action: Action, order: int, flags: Flags) -> None:
+        limits.ORDER.check(as_count(order, "order"))
+        as_count(flags.limit, "max_diagrams", 1)
+        check_distinct_names([observable, action])
+        _check_response_fields([observable, action], flags.symmetries)
+        self._flags = flags
+        self._observed = _sorted_terms(observable)
+        self._vertices = _sorted_terms(action.expr)
+        self._names = value_names([observable, action])
+        for monomial in self._observed:
+            self._check_size(monomial, order)
+
+    def _check_size(self, observed: FieldMonomial, order: int) -> None:
+        externals = external_operator(_free_legs(observed)).shape
+        integrals = _integral_powers(observed)
+        if not integrals:
+            check_size(externals, [_monomial_shape(vertex) for vertex in self._vertices], order, self._flags.limit)
+        # In a diagram, each integral of the observable is a vertex too.
+        for integral, power in integrals.items():
+            check_size(externals, [vertex_operator(integral).shape], power, self._flags.limit)
+
+    def _family(self, observed: FieldMonomial, counts: Sequence[int]) -> Family:
+        """The term in which each vertex of the action occurs that many times."""
+        used = {vertex: count for vertex, count in zip(self._vertices, counts) if count}
+        monomial = observed
+        for vertex, count in used.items():
+            monomial = monomial_product(monomial, frozenset((item, power * count) for item, power in vertex))
+        powers = _integral_powers(monomial)
+
+        weight = self._observed[observed] * sp.Rational((-1) ** sum(counts), prod(map(factorial, counts)))
         strengths = {}
-        for vertex, coupling, n in used:
-            (item, power), *others = vertex
-            if not others and power == 1 and (item, n) in monomial:
-                strengths[item] = coupling
+        for vertex, count in used.items():
+            # A constant stays with its vertex, unless the same integral comes from elsewhere too.
+            integral = _lone_integral(vertex)
+            if integral is not None and powers[integral] == count:
+                strengths[integral] = self._vertices[vertex]
             else:
-                weight *= coupling**n
-        legs = [item for item, power in monomial if isinstance(item, Leg) for _ in range(power)]
-        products = sorted(
-            ((item, n) for item, n in monomial if not isinstance(item, Leg)),
-            key=lambda x: sp.default_sort_key(x[0].expr),
+                weight *= self._vertices[vertex] ** count
+
+        kinds = tuple(
+            VertexPower(vertex_operator(integral), powers[integral], strengths.get(integral, sp.S.One))
+            for integral in sorted(powers, key=lambda integral: sp.default_sort_key(integral.expr))
         )
-        kinds = tuple(VertexPower(vertex_operator(item), n, strengths.get(item, sp.S.One)) for item, n in products)
-        return Family(external_operator(legs), kinds, weight, self._flags, self._names)
+        return Family(external_operator(_free_legs(monomial)), kinds, weight, self._flags, self._names)
 
     def families(self, order: int) -> Iterator[Family]:
-        for monomial, weight in self._monomials:
+        for observed in self._observed:
             for counts in vertex_counts(len(self._vertices), order):
-                yield self._family(monomial, weight, counts)
+                yield self._family(observed, counts)
 
     def terms(self, order: int) -> list[DiagramTerm]:
-        return [
-            DiagramTerm(family, graph, n) for family in self.families(order) for n, graph in enumerate(family.table())
-        ]
-
-
-def _flags(limit: int, **switches: bool) -> Flags:
-    check_switches(**switches)
-    symmetries = Symmetries(*(switches.pop(name) for name in Symmetries._fields))
-    return Flags(**switches, symmetries=symmetries, limit=limit)
+        terms = []
+        for family in self.families(order):
+            terms += [DiagramTerm(family, graph, number) for number, graph in enumerate(family.table())]
+        return terms
 
 
 def compute_moment(
@@ -156,10 +200,13 @@ def compute_moment(
     >>> [len(result.diagram_terms(n)) for n in range(5)]
     [1, 0, 6, 0, 64]
     """
-    switches = {"diag_R": diag_R, "diag_C": diag_C, "iso_R": iso_R, "iso_C": iso_C, "connected": connected}
-    flags = _flags(max_diagrams, ito=ito, response_phase=response_phase, collect_topology=collect_topology, **switches)
+    check_switches(ito=ito, response_phase=response_phase, collect_topology=collect_topology)
+    check_switches(diag_R=diag_R, diag_C=diag_C, iso_R=iso_R, iso_C=iso_C, connected=connected)
+    symmetries = Symmetries(diag_R, diag_C, iso_R, iso_C)
+    flags = Flags(ito, response_phase, collect_topology, connected, symmetries, max_diagrams)
     product = as_observable(observable)
-    return PerturbativeResult(average_title(product), order, Expansion(product, as_action(action), order, flags).terms)
+    expansion = Expansion(product, as_action(action), order, flags)
+    return PerturbativeResult(average_title(product), order, expansion.terms)
 
 
 def compute_moment_numerical(
@@ -176,20 +223,26 @@ def compute_moment_numerical(
     Whether the diag and iso flags are true is checked there, so an order that they empty keeps one of its terms.
     """
     full = compute_moment(observable, action, order, **flags)
-    tables = [_nonzero(full.diagram_terms(n), coupling_values, fixed_indices or {}) for n in range(order + 1)]
+    tables = [_nonzero_terms(full.diagram_terms(n), coupling_values, fixed_indices or {}) for n in range(order + 1)]
     return PerturbativeResult(full._title, order, tables.__getitem__)
 
 
-def _nonzero(terms: Sequence[DiagramTerm], couplings: Mapping, indices: Mapping) -> list[DiagramTerm]:
-    given = {family: CouplingValues(family, couplings, indices) for family in dict.fromkeys(t._family for t in terms)}
-    kept, witness = [], None
+def _nonzero_terms(terms: Sequence[DiagramTerm], couplings: Mapping, indices: Mapping) -> list[DiagramTerm]:
+    """Hand the values to the terms, and keep those that do not vanish with them."""
+    families = dict.fromkeys(term._family for term in terms)
+    given = {family: CouplingValues(family, couplings, indices) for family in families}
+    kept = []
+    # The first term that vanishes only because of the diag and iso flags.
+    witness = None
     for term in terms:
-        family, graph = term._family, term._graph
-        term._given = given[family]
-        if not vanishes(family, graph, term._given, family.flags.symmetries):
+        values = term._given = given[term._family]
+        symmetries = term._family.flags.symmetries
+        if not vanishes(term._family, term._graph, values, symmetries):
             kept.append(term)
-        elif not witness and any(family.flags.symmetries) and not vanishes(family, graph, term._given, Symmetries()):
+        elif witness is None and any(symmetries) and not vanishes(term._family, term._graph, values, Symmetries()):
             witness = term
     for values in given.values():
         values.flags_removed_diagrams = witness is not None
-    return kept or ([witness] if witness else [])
+    if not kept and witness is not None:
+        return [witness]
+    return kept

@@ -1,21 +1,47 @@
 """An expansion, order by order."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from ..algebra.coupling import Coupling
 from ..algebra.names import as_count
 from ..jobs import progress
-from ..render.figure import DiagramRenderer, picture
-from ..render.formatter import LaTeXFormatter
-from ..render.table import Row, diagram_table
+from ..render.figure import DiagramRenderer, notebook_png
+from ..render.formatter import DisplayedEquation, LaTeXFormatter, aligned_block, displayed_equations, equation_rows
+from ..render.table import TableRow, diagram_table
 from .notebook import markdown
 from .term import DiagramTerm
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _SHOWN_IN_NOTEBOOK = 12
+_NOTEBOOK_WIDTH = 110
+_NOTEBOOK_COLUMNS = 4
+
+
+def _tensor_entries(terms: Iterable[DiagramTerm], formatter: LaTeXFormatter) -> list[DisplayedEquation]:
+    """The entries of the tensors that have values, other than zeros."""
+    # The terms of a family have the same tensors, so only one of them is written out.
+    one_of_each = {term._family: term for term in terms}
+    tensors = {}
+    for term in one_of_each.values():
+        for tensor in sorted(term.coupling_sum.atoms(Coupling), key=str):
+            tensors[tensor.name] = tensor
+    notation = formatter._notation
+    equations = []
+    for name in sorted(tensors):
+        for index, value in sorted(tensors[name].entries.items()):
+            entry = notation.symbol(notation.name(name), sp.Tuple(*index))
+            equations.append(DisplayedEquation(entry, [value]))
+    return equations
+
+
+def _table_row(term: DiagramTerm) -> TableRow:
+    return TableRow(term.diagram, term.multiplicity, term._coefficient, term._integral)
 
 
 class PerturbativeResult:
@@ -24,7 +50,9 @@ class PerturbativeResult:
     def __init__(
         self, title: str | Callable[[LaTeXFormatter], str], max_order: int, table: Callable[[int], list[DiagramTerm]]
     ) -> None:
-        self._title, self._table, self.max_order = title, table, max_order
+        self.max_order = max_order
+        self._title = title
+        self._table = table
         self._terms: dict[int, list[DiagramTerm]] = {}
 
     def diagram_terms(self, order: int) -> list[DiagramTerm]:
@@ -37,7 +65,8 @@ class PerturbativeResult:
 
     def order(self, order: int) -> sp.Expr:
         """That order alone, in terms of C, R and the couplings."""
-        return sp.Add(*(term.expr for term in progress(self.diagram_terms(order), f"writing order {order}")))
+        terms = progress(self.diagram_terms(order), f"writing order {order}")
+        return sp.Add(*(term.expr for term in terms))
 
     @property
     def total(self) -> sp.Expr:
@@ -48,32 +77,40 @@ class PerturbativeResult:
         """For a ``Langevin`` model, the sum of its terms' values: of one order, or of all."""
         values = []
         for n in self._orders(order):
-            for source, terms in groupby(self.diagram_terms(n), lambda term: term._family.values):
-                if source is None:
+            # The diagrams of a family share work, so they are evaluated together.
+            for evaluate, terms in groupby(self.diagram_terms(n), lambda term: term._family.values):
+                if evaluate is None:
                     raise ValueError(
                         "only the expansion of a Langevin model has a value; see integrate_diagrams for others"
                     )
-                values += source([term._number for term in terms])
+                values += evaluate([term._number for term in terms])
         return sp.Add(*values)
 
-    def _orders(self, order: int | None) -> Iterable[int]:
+    def _orders(self, order: int | None) -> Sequence[int]:
+        """That order, or all for None."""
         return range(self.max_order + 1) if order is None else [order]
 
-    def _equations(self, orders: Iterable[int], formatter: LaTeXFormatter) -> list[tuple[str, list[sp.Expr]]]:
-        sides = {n: [term._coefficient * term._integral for term in self.diagram_terms(n)] for n in orders}
-        title = self._title if isinstance(self._title, str) else self._title(formatter)
-        return [(f"{title}^{{({n})}}", exprs) for n, exprs in sides.items()]
+    def _terms_of(self, orders: Iterable[int]) -> list[DiagramTerm]:
+        return [term for n in orders for term in self.diagram_terms(n)]
 
-    def _legend(self, orders: Iterable[int], formatter: LaTeXFormatter) -> list[tuple[str, list[sp.Expr]]]:
-        """The entries of the tensors that have values, other than zeros."""
-        firsts = {term._family: term for n in orders for term in self.diagram_terms(n)}
-        tensors = {t.name: t for term in firsts.values() for t in sorted(term.coupling_sum.atoms(Coupling), key=str)}
-        notation = formatter._notation
-        return [
-            (notation.symbol(notation.name(name), sp.Tuple(*index)), [value])
-            for name in sorted(tensors)
-            for index, value in sorted(tensors[name].entries.items())
-        ]
+    def _equations(self, orders: Sequence[int], formatter: LaTeXFormatter) -> list[DisplayedEquation]:
+        """One for each order, and then the entries of known tensors."""
+        title = self._title if isinstance(self._title, str) else self._title(formatter)
+        equations = []
+        for n in orders:
+            terms = [term._coefficient * term._integral for term in self.diagram_terms(n)]
+            equations.append(DisplayedEquation(f"{title}^{{({n})}}", terms))
+        return equations + _tensor_entries(self._terms_of(orders), formatter)
+
+    def _tables(self, orders: Sequence[int], formatter: LaTeXFormatter) -> str:
+        """A table for each order that has diagrams, and then the entries of known tensors."""
+        parts = []
+        for n in orders:
+            if terms := self.diagram_terms(n):
+                parts.append(diagram_table(n, map(_table_row, terms), formatter))
+        if entries := _tensor_entries(self._terms_of(orders), formatter):
+            parts.append(displayed_equations(entries, formatter))
+        return "\n".join(parts)
 
     def to_latex(
         self, order: int | None = None, *, table: bool = False, formatter: LaTeXFormatter | None = None
@@ -84,27 +121,22 @@ class PerturbativeResult:
         coefficient (the rational prefactor with the phase) and integral. The entries of known tensors come last.
         """
         formatter = formatter or LaTeXFormatter()
-        legend = self._legend(self._orders(order), formatter)
-        if not table:
-            return formatter._page(self._equations(self._orders(order), formatter) + legend)
-        tables = {n: terms for n in self._orders(order) if (terms := self.diagram_terms(n))}
-        parts = [
-            diagram_table(n, (Row(t.diagram, t.multiplicity, t._coefficient, t._integral) for t in terms), formatter)
-            for n, terms in tables.items()
-        ]
-        return "\n".join(parts + [formatter._page(legend)] * bool(legend))
+        orders = self._orders(order)
+        if table:
+            return self._tables(orders, formatter)
+        return displayed_equations(self._equations(orders, formatter), formatter)
 
     def draw_diagrams(
         self, order: int | None = None, *, columns: int | None = None, renderer: DiagramRenderer | None = None
-    ) -> Any:
+    ) -> "Figure":
         """A matplotlib figure of the diagrams of one order, or of all."""
-        terms = [term for n in self._orders(order) for term in self.diagram_terms(n)]
+        terms = self._terms_of(self._orders(order))
         return (renderer or DiagramRenderer()).draw_all(terms, columns=columns)
 
     def __repr__(self) -> str:
         return f"<PerturbativeResult through order {self.max_order}>"
 
-    def _shown(self) -> range:
+    def _shown_orders(self) -> range:
         """The first orders, as long as their diagrams fit on a screen."""
         count = 0
         for n in range(self.max_order + 1):
@@ -114,14 +146,16 @@ class PerturbativeResult:
         return range(self.max_order + 1)
 
     def _repr_latex_(self) -> str:
-        formatter, shown = LaTeXFormatter(width=110), self._shown()
-        rows = [formatter._display(self._equations(shown, formatter) + self._legend(shown, formatter))] if shown else []
-        if len(shown) <= self.max_order:
+        formatter = LaTeXFormatter(width=_NOTEBOOK_WIDTH)
+        shown = self._shown_orders()
+        rows = equation_rows(self._equations(shown, formatter), formatter)
+        if self.max_order not in shown:
             rows.append(rf"& \text{{and more, through order {self.max_order}}}")
-        return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"
+        return f"$${aligned_block(rows)}$$"
 
     def _repr_markdown_(self) -> str:
-        terms = [term for n in self._shown() for term in self.diagram_terms(n)]
-        return markdown(
-            self._repr_latex_(), picture(lambda: DiagramRenderer().draw_all(terms, columns=4)) if terms else None
-        )
+        terms = self._terms_of(self._shown_orders())
+        png = None
+        if terms:
+            png = notebook_png(lambda: DiagramRenderer().draw_all(terms, columns=_NOTEBOOK_COLUMNS))
+        return markdown(self._repr_latex_(), png)

@@ -1,15 +1,19 @@
 """What R does to a diagram's points: it is local in space, and causal in time."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import networkx as nx
 import sympy as sp
 
-from ..topology.classify import point_lines, position_groups
+from ..topology.classify import position_groups
+from .family import response_points
 from .term import DiagramTerm
 
 
 class SpatialStructure(NamedTuple):
+    """What ``analyze_spatial`` returns."""
+
     groups: list[list[sp.Basic]]
     time_order: nx.DiGraph
 
@@ -19,7 +23,15 @@ def analyze_spatial(term: DiagramTerm) -> SpatialStructure:
     ``networkx.DiGraph`` with an edge from the earlier to the later end of each R."""
     if not isinstance(term, DiagramTerm):
         raise TypeError(f"expected a DiagramTerm; got {term!r}")
-    points, roots, order = term._points(), position_groups(term._graph), nx.DiGraph()
-    order.add_nodes_from(points)
-    order.add_edges_from((points[b], points[a]) for a, b in point_lines(term._graph)[: term.n_response] if a != b)
-    return SpatialStructure([[p for p, own in zip(points, roots) if own == root] for root in sorted(set(roots))], order)
+    points = term._points()
+
+    groups = defaultdict(list)
+    for point, group in zip(points, position_groups(term._graph)):
+        groups[group].append(point)
+
+    time_order = nx.DiGraph()
+    time_order.add_nodes_from(points)
+    for later, earlier in response_points(term._graph):
+        if later != earlier:
+            time_order.add_edge(points[earlier], points[later])
+    return SpatialStructure(list(groups.values()), time_order)

@@ -1,16 +1,23 @@
-"""One row of the diagram table."""
+"""One row of the diagram table:
+
+    rational_prefactor * (-I)**n_response * Int dz Sum_i  coupling_sum * R ... R * C ... C
+
+Each vertex enters ``coupling_sum`` with its coupling summed over its images, so the prefactor is the family's weight
+times the multiplicity, divided by the numbers of those images.
+"""
 
 from collections.abc import Mapping
 from functools import cached_property
 from math import prod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
-from ..algebra.deltas import contract_deltas
+from ..algebra.delta_sums import contract_deltas
 from ..algebra.notation import is_index
-from ..algebra.numbering import Product, assemble, canonical_order, numbered, split
+from ..algebra.numbering import Product, assemble, canonical_order, independent_parts, numbered
 from ..algebra.propagators import Propagator, R
+from ..aliases import Array
 from ..render.feynman import FeynmanDiagram, feynman_diagram
 from ..render.formatter import LaTeXFormatter
 from ..topology.graph import Diagram
@@ -18,15 +25,50 @@ from .couplings import CouplingValues
 from .family import Family, propagator
 from .integrand import DiagramIntegrand
 from .notebook import markdown
+from .vertex_tensor import index_limits
 
 
 class _Written(NamedTuple):
+    """A diagram in symbols, without its coefficient: a constant times the parts, or else the whole."""
+
     constant: sp.Expr
     parts: list[Product]
     """The integrals and sums that share no variable, each numbered from 0."""
     whole: Product
     """All of them under one numbering."""
     names: dict[sp.Symbol, sp.Dummy]
+    """What the variables of the family's copies are called in the whole."""
+
+
+def _written_canonically(product: Product) -> _Written:
+    """With names that depend on the diagram alone."""
+    constant, parts = independent_parts(product)
+    orders = [canonical_order(part) for part in parts]
+    whole, names = numbered(product, [variable for order in orders for variable in order])
+    own_numbering = [numbered(part, order).product for part, order in zip(parts, orders)]
+    return _Written(constant, own_numbering, whole, names)
+
+
+def _written_as_labelled(product: Product) -> _Written:
+    """With names in the order of the vertices, so that two labellings of a diagram stay different."""
+    whole, names = numbered(product, product.variables)
+    body = sp.Mul(*whole.factors)
+    constant, inside = body.as_independent(*whole.variables, as_Add=False) if names else (body, sp.S.One)
+    return _Written(constant, [whole._replace(factors=(inside,))], whole, names)
+
+
+class _TermWeight(NamedTuple):
+    """The constant in front of a diagram, without its phase."""
+
+    rational: sp.Rational
+    symbolic: sp.Expr
+
+
+class _Summand(NamedTuple):
+    """What stands under a diagram's sums and integrals."""
+
+    couplings: sp.Expr
+    lines: sp.Expr
 
 
 class DiagramTerm:
@@ -37,7 +79,10 @@ class DiagramTerm:
     """
 
     def __init__(self, family: Family, graph: Diagram, number: int, given: CouplingValues | None = None) -> None:
-        self._family, self._graph, self._number, self._given = family, graph, number, given
+        self._family = family
+        self._graph = graph
+        self._number = number  # in the family's table
+        self._given = given  # the values that compute_moment_numerical had
 
     @property
     def multiplicity(self) -> int:
@@ -50,42 +95,40 @@ class DiagramTerm:
         return len(self._graph.r_lines)
 
     @property
-    def _weight(self) -> tuple[sp.Rational, sp.Expr]:
+    def _weight(self) -> _TermWeight:
         family = self._family
-        images = prod(len(junction.images) for junction in family.junctions(self._graph))
+        images = prod(len(operator.images) for operator in family.junctions(self._graph))
         weight = sp.Mul(family.weight, *(kind.strength**kind.count for kind in family.kinds))
-        rational, rest = weight.as_coeff_Mul(rational=True)
-        return rational * sp.Rational(self._graph.multiplicity, images), rest
+        rational, symbolic = weight.as_coeff_Mul(rational=True)
+        return _TermWeight(rational * sp.Rational(self._graph.multiplicity, images), symbolic)
 
     @property
     def rational_prefactor(self) -> sp.Rational:
         """(-1)**n/n!, the vertices' own prefactors, and the pairings for each term of ``coupling_sum``."""
-        return self._weight[0]
+        return self._weight.rational
 
     @property
     def _coefficient(self) -> sp.Expr:
-        return self.rational_prefactor * (-sp.I) ** (self.n_response * self._family.flags.response_phase)
+        """The prefactor with the phase of the R lines."""
+        if not self._family.flags.response_phase:
+            return self.rational_prefactor
+        return self.rational_prefactor * (-sp.I) ** self.n_response
+
+    def _product(self) -> Product:
+        """The couplings and the lines in the variables of the family's copies, with the deltas used up."""
+        family = self._family
+        copies = family.copies(self._graph)
+        couplings = [copy.coupling for copy in copies]
+        lines = [family.flags.symmetries.reduce(propagator(*legs)) for legs in family.lines(self._graph)]
+        limits = tuple(limit for copy in copies for limit in copy.limits)
+        component_counts = {leg.field.n_components for copy in copies for leg in copy.legs}
+        return contract_deltas(Product((self._weight.symbolic, *couplings, *lines), limits), component_counts)
 
     @cached_property
     def _written(self) -> _Written:
-        family, symmetries = self._family, self._family.flags.symmetries
-        copies = family.copies(self._graph)
-        factors = [self._weight[1], *(copy.coupling for copy in copies)]
-        factors += [symmetries.reduce(propagator(*legs)) for legs in family.lines(self._graph)]
-        sizes = {leg.field.n_components for copy in copies for leg in copy.legs}
-        raw = contract_deltas(Product(tuple(factors), tuple(limit for copy in copies for limit in copy.limits)), sizes)
-        if not family.flags.collect_topology:
-            whole, names = numbered(raw, raw.variables)
-            constant, inside = (
-                sp.Mul(*whole.factors).as_independent(*whole.variables, as_Add=False)
-                if names
-                else (sp.Mul(*whole.factors), 1)
-            )
-            return _Written(constant, [whole._replace(factors=(inside,))], whole, names)
-        constant, parts = split(raw)
-        orders = [canonical_order(part) for part in parts]
-        whole, names = numbered(raw, [variable for order in orders for variable in order])
-        return _Written(constant, [numbered(part, order)[0] for part, order in zip(parts, orders)], whole, names)
+        if self._family.flags.collect_topology:
+            return _written_canonically(self._product())
+        return _written_as_labelled(self._product())
 
     @cached_property
     def expr(self) -> sp.Expr:
@@ -93,33 +136,42 @@ class DiagramTerm:
         return assemble(self._coefficient * self._written.constant, self._written.parts)
 
     @cached_property
-    def _factors(self) -> tuple[sp.Expr, sp.Expr]:
-        return sp.Mul(*self._written.whole.factors).as_independent(Propagator, as_Add=False)
+    def _summand(self) -> _Summand:
+        body = sp.Mul(*self._written.whole.factors)
+        return _Summand(*body.as_independent(Propagator, as_Add=False))
 
     @property
     def propagators(self) -> list[sp.Expr]:
         """The R lines, then the C lines; parallel lines are repeated."""
-        powers = (factor.as_base_exp() for factor in self._factors[1].as_ordered_factors() if factor != 1)
-        return sorted((line for line, power in powers for _ in range(power)), key=lambda line: not line.has(R))
+        lines = []
+        for factor in self._summand.lines.as_ordered_factors():
+            if factor != 1:
+                line, power = factor.as_base_exp()
+                lines += [line] * int(power)
+        return sorted(lines, key=lambda line: not line.has(R))
 
     @property
     def coupling_sum(self) -> sp.Expr:
         """The product over the vertices of each coupling, summed over the permutations of its like legs."""
-        return self._factors[0]
+        return self._summand.couplings
 
     @property
     def integration_vars(self) -> list[sp.Symbol]:
+        """The points, or their coordinates, that are integrated over."""
         return [variable for variable in self._written.names.values() if not is_index(variable)]
 
     @property
     def summation_indices(self) -> list[sp.Symbol]:
+        """The component indices that are summed over."""
         return [variable for variable in self._written.names.values() if is_index(variable)]
 
     @cached_property
     def diagram(self) -> FeynmanDiagram:
+        """The diagram as a graph, to be inspected or drawn."""
         return feynman_diagram(self._graph, self._points())
 
     def _points(self) -> list[sp.Basic]:
+        """Each point of the graph, named as in the formula."""
         return [point.xreplace(self._written.names) for point in self._family.points(self._graph)]
 
     @property
@@ -127,7 +179,8 @@ class DiagramTerm:
         """The term with its integrals done. Only the terms of a ``Langevin`` model have one."""
         if self._family.values is None:
             raise AttributeError("only the terms of a Langevin model have a value; see build_integrand for others")
-        return self._family.values([self._number])[0]
+        (value,) = self._family.values([self._number])
+        return value
 
     @property
     def _integral(self) -> sp.Expr:
@@ -145,6 +198,7 @@ class DiagramTerm:
         return self.diagram.to_tikz(scale=scale, names=names)
 
     def _values(self, coupling_values: Mapping | None, fixed_indices: Mapping | None) -> CouplingValues:
+        """These values, or where one of them is None, those that the term was made with."""
         if self._given is not None:
             coupling_values = self._given.couplings if coupling_values is None else coupling_values
             fixed_indices = self._given.indices if fixed_indices is None else fixed_indices
@@ -152,15 +206,16 @@ class DiagramTerm:
         values.flags_removed_diagrams = self._given is not None and self._given.flags_removed_diagrams
         return values
 
-    def evaluate_coupling(self, coupling_values: Mapping | None = None, fixed_indices: Mapping | None = None) -> Any:
+    def evaluate_coupling(self, coupling_values: Mapping | None = None, fixed_indices: Mapping | None = None) -> Array:
         """The prefactor, the phase and ``coupling_sum`` as numbers, for constant couplings.
 
         The array has an axis for each of the ``summation_indices`` that a propagator holds, in their order.
         The other indices are summed.
         """
-        kept = [index for index in self.summation_indices if self._factors[1].has(index)]
-        limits = [limit for limit in self._written.whole.limits if is_index(limit[0])]
-        return self._values(coupling_values, fixed_indices).summed(self._coefficient * self.coupling_sum, limits, kept)
+        kept = [index for index in self.summation_indices if self._summand.lines.has(index)]
+        limits = index_limits(self._written.whole)  # type: ignore[arg-type]
+        values = self._values(coupling_values, fixed_indices)
+        return values.summed(self._coefficient * self.coupling_sum, limits, kept)
 
     def build_integrand(
         self, coupling_values: Mapping | None = None, fixed_indices: Mapping | None = None
