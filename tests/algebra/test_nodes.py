@@ -9,23 +9,13 @@ import pytest
 import sympy as sp
 
 import sftwick as sw
-from tests.symbols import (
-    cubic_theory,
-    delta,
-    eta,
-    g,
-    k,
-    quartic,
-    r,
-    s,
-    t,
-    u,
-    x,
-    y,
-)
+from tests.symbols import cubic_theory, delta, eta, g, k, quartic, r, s, t, u, x, y
 
 phi, psi, OBSERVABLE, _ = cubic_theory()
-scalar, other, partner = sw.Field("phi"), sw.Field("u"), sw.Field("U", "response", partner=sw.Field("u"))
+z = sp.Symbol("z", real=True)
+scalar = sw.Field("phi")
+other = sw.Field("u")
+partner = sw.Field("U", "response", partner=other)
 vertex = sw.Vertex([psi, phi, phi], [[[0, g], [0, 1]], [[2, 0], [0, 0]]])
 named = sw.Action([sw.Vertex([psi, phi, phi], "F"), sw.Vertex([psi, psi, psi], "K", local=False)])
 diffusing = sw.Langevin(
@@ -55,24 +45,48 @@ NODES = {
 }
 
 
-@pytest.mark.parametrize("name", NODES)
-def test_contract(name):
-    node, z = NODES[name], sp.Symbol("z", real=True)
+every_node = pytest.mark.parametrize("node", NODES.values(), ids=list(NODES))
+
+
+@every_node
+def test_a_node_is_rebuilt_from_its_parts(node):
     assert all(part.func(*part.args) == part for part in sp.preorder_traversal(node) if part.args)
+    assert copy.deepcopy(node) == node
+    assert eval(sp.srepr(node), {**vars(sp), **vars(sw), "Str": sp.core.symbol.Str}) == node
+
+
+@every_node
+def test_free_symbols_and_substitution(node):
     assert x in node.free_symbols
     assert all(type(symbol) is sp.Symbol for symbol in node.free_symbols)
-    assert not node.subs(dict.fromkeys(node.free_symbols, 1)).is_number or name == "Coupling"
+    if not isinstance(node, sw.Coupling):
+        assert not node.subs(dict.fromkeys(node.free_symbols, 1)).is_number
     moved = node.subs(x, z)
     assert moved == node.xreplace({x: z}) != node
     assert moved.subs(z, x) == node
-    assert (node.diff(z), (z * node).diff(z)) == (0, node)
+
+
+@every_node
+def test_algebra_and_derivatives(node):
+    assert node.diff(z) == 0
+    assert (z * node).diff(z) == node
     assert node.diff(x) != 0
     assert sp.expand(sp.simplify(node).doit() - node.doit()) == 0
     assert sp.expand((node + z) ** 2).coeff(z, 2) == 1
-    assert sp.cse([node, 2 * node + z])[1][0].subs(sp.cse([node, 2 * node + z])[0][::-1]) == node
-    assert not any(value.has(sp.Dummy) and value.free_symbols - node.free_symbols for _, value in sp.cse(node)[0])
-    assert copy.deepcopy(node) == node
-    assert eval(sp.srepr(node), {**vars(sp), **vars(sw), "Str": sp.core.symbol.Str}) == node
+
+
+@every_node
+def test_cse_pulls_out_no_bound_variable(node):
+    definitions, (reduced, _) = sp.cse([node, 2 * node + z])
+    assert reduced.subs(definitions[::-1]) == node
+    definitions, _ = sp.cse(node)
+    for _, value in definitions:
+        assert not value.has(sp.Dummy) or value.free_symbols <= node.free_symbols
+
+
+@every_node
+def test_printing_shows_arguments_and_powers(node):
+    moved = node.subs(x, z)
     for printer in str, sp.pretty, sp.latex:
         assert printer(node) != printer(moved)
         assert printer(node**2) != printer(node)

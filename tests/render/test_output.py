@@ -1,3 +1,5 @@
+"""LaTeX compiles and fits its page, and pictures can be read."""
+
 import shutil
 import subprocess
 from itertools import combinations
@@ -7,23 +9,12 @@ import pytest
 import sympy as sp
 
 import sftwick as sw
-from tests.symbols import (
-    cubic_theory,
-    gamma,
-    quartic,
-    r,
-    s,
-    t,
-    tau,
-    two_component,
-    u,
-)
+from tests.symbols import cubic_theory, gamma, quartic, r, s, t, tau, two_component, u
 
 phi, psi, OBSERVABLE, CUBIC = cubic_theory()
 TABLE = sw.compute_moment(OBSERVABLE, CUBIC, 4)
-SKEWED = sw.compute_moment(
-    [phi("a", "x"), phi("b", "y")], sw.Action([*CUBIC.vertices, sw.Vertex([psi] * 3, "K", local=False)]), 2
-)
+THIRD_CUMULANT = sw.Vertex([psi] * 3, "K", local=False)
+SKEWED = sw.compute_moment(OBSERVABLE, sw.Action([*CUBIC.vertices, THIRD_CUMULANT]), 2)
 needs_latex = pytest.mark.skipif(
     not shutil.which("pdflatex") or subprocess.run(["kpsewhich", "tikz.sty"], capture_output=True).returncode,
     reason="no pdflatex with TikZ",
@@ -31,7 +22,7 @@ needs_latex = pytest.mark.skipif(
 
 
 def compiled(body, folder):
-    """The log, of a document that nothing sticks out of."""
+    """What pdflatex prints for an article with this body. It says "Overfull" if anything sticks out."""
     preamble = r"\documentclass{article}\usepackage{amsmath,tikz}\begin{document}"
     (folder / "paper.tex").write_text("\n".join([preamble, body, r"\end{document}"]))
     run = subprocess.run(
@@ -52,29 +43,29 @@ def test_tables_compile_and_fit_the_page(table, tmp_path):
 
 @needs_latex
 def test_closed_forms_and_models_compile_and_fit_the_page(tmp_path):
-    formatter, model = sw.LaTeXFormatter(), two_component(rate=gamma, memory=tau)
+    formatter = sw.LaTeXFormatter()
+    model = two_component(rate=gamma, memory=tau)
     results = [
         two_component().moment(u(0, t) * u(r, t), 4),
         model.moment(u(0, t) * u(r, t), 0),
         quartic().moment(u(t) * u(s), 2),
     ]
     parts = [formatter.equation(sp.Symbol("xi"), result) for result in results]
-    parts += [model.expand(u(0, t) * u(r, t), 2).to_latex(), r"\[" + sp.latex(model) + r"\]"]
+    expansion = model.expand(u(0, t) * u(r, t), 2).to_latex()
+    parts += [expansion, rf"\[{sp.latex(model)}\]"]
     parts += [rf"\[{term.to_latex()}\]" + term.to_tikz() for term in SKEWED.diagram_terms(2)]
-    assert "F_{1 0 1} = - \\mathrm{i} g" in parts[3]
+    assert "F_{1 0 1} = - \\mathrm{i} g" in expansion
     assert "Overfull" not in compiled("\n\n".join(parts), tmp_path)
 
 
 @needs_latex
 @pytest.mark.parametrize("name", ["my_long_name", "50%", "a&b", r"\input{x}", "$#^~{", "φ é"])
 def test_names_stay_text(name, tmp_path):
-    field, kick = sw.Field(name), sw.Field(name + "2", "response")
-    result = sw.compute_moment(field(name), sw.Action([sw.Vertex([kick, field, field], name + "g")]), 1)
-    body = (
-        result.to_latex()
-        + result.to_latex(table=True)
-        + rf"\[{sp.latex(result.total)} {sp.latex(sw.Wick(field(name)))}\]"
-    )
+    field = sw.Field(name)
+    response = sw.Field(name + "2", "response")
+    result = sw.compute_moment(field(name), sw.Action([sw.Vertex([response, field, field], name + "g")]), 1)
+    formulas = rf"\[{sp.latex(result.total)} {sp.latex(sw.Wick(field(name)))}\]"
+    body = result.to_latex() + result.to_latex(table=True) + formulas
     assert name not in body
     assert "Output written" in compiled(body, tmp_path)
     assert result.draw_diagrams(1)._repr_png_().startswith(b"\x89PNG")
@@ -95,15 +86,16 @@ def test_notation():
 def test_lines_keep_clear_of_vertices_and_of_each_other():
     along = np.linspace(0, 1, 101)
     for term in TABLE.diagram_terms(4) + SKEWED.diagram_terms(2):
-        marks, curves, heads, _ = term.diagram._layout()
-        assert len(heads) == term.n_response
-        for curve in curves:
-            ends = curve.controls[::3]
-            assert curve.kind != "R" or ends[0].real < ends[1].real
-            assert all(
-                np.abs(curve.at(along) - mark.position).min() > 0.2 for mark in marks if mark.position not in ends
-            )
-        for first, second in combinations(curves, 2):
+        layout = term.diagram._layout()
+        assert len(layout.arrowheads) == term.n_response
+        for curve in layout.curves:
+            start, _, _, end = curve.controls
+            if curve.kind == "R":
+                assert start.real < end.real
+            for mark in layout.marks:
+                if mark.position not in (start, end):
+                    assert np.abs(curve.at(along) - mark.position).min() > 0.2
+        for first, second in combinations(layout.curves, 2):
             distances = np.abs(first.at(along)[:, None] - second.at(along)).min(axis=1)
             assert (distances < 0.05).mean() < 0.3
 
