@@ -3,61 +3,82 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from .. import limits
+from ..algebra.deltas import Symmetries
 from ..algebra.names import as_count
+from ..aliases import Scalar
 from ..jobs import check_n_jobs
 from ..numeric.accuracy import Estimate, check_tolerance, warn_unless_within
 from ..numeric.arithmetic import Arithmetic, Digits, Doubles, magnitude
 from ..numeric.grids.callables import OnlyDoubles
-from ..numeric.grids.kernels import Kernels
+from ..numeric.grids.horizon import rough_tables
+from ..numeric.grids.kernels import Kernels, SitePair
+from ..numeric.grids.tables import Table
 from ..numeric.networks.network import Network
-from ..numeric.networks.quadrature import GAUSS_DIMENSIONS, Options, integrate, rough_tables
+from ..numeric.networks.quadrature import GAUSS_DIMENSIONS, Options, integrate
 from ..precision import for_user
-from .integrand import DiagramIntegrand, check_one_field
+from .integrand import DiagramIntegrand, SharedTensors, check_one_field
 from .places import Places
-from .propagator_model import PropagatorCache
+from .propagator_model import ORIGIN, PropagatorCache
 from .term import DiagramTerm
 
 _DEFAULT_RTOL = {"gauss": 1e-8, "qmc": 1e-3, "mpmath": 1e-20}
+_BEYOND_DOUBLES = 1e-13
+"""Below this tolerance, "auto" takes mpmath."""
+_FALLBACK_RTOL = 1e-12
+"""The most that is tried when a user's function turns out to work in doubles."""
+_FIXED_SAMPLES_RTOL = 1e-7
+"""For the tables under a fixed number of Sobol points."""
+
+
+def _lines_to_check(
+    integrands: Sequence[DiagramIntegrand], networks: Sequence[Network], places: Places
+) -> set[tuple[bool, SitePair]]:
+    """(response, sites) for each line. Where flags have removed diagrams, for every line that those may have had."""
+    lines = {(edge.response, edge.sites) for network in networks for edge in network.edges}
+    if any(integrand._values.flags_removed_diagrams for integrand in integrands):
+        sites = set(places.sites.values()) or {ORIGIN}
+        lines |= set(product((True, False), product(sites, sites)))
+    return lines
+
+
+def _check_flag(table: Table, symmetries: Symmetries, response: bool, size: int) -> None:
+    """The table of R or C must be diagonal, or a multiple of the identity, as the flags say."""
+    isotropic = symmetries.isotropic(response)
+    all_values = table.full() if table.matrix is None else (table.matrix,)
+    for values in all_values:
+        diagonal = (values[..., :1, :1] if isotropic else values) * np.eye(size)
+        if magnitude(values - diagonal).max() > 1e-10 * magnitude(values).max():
+            letter = "R" if response else "C"
+            word = "iso" if isotropic else "diag"
+            raise ValueError(
+                f"the diagrams were made with {word}_{letter}=True, which does not hold for this model's {letter}"
+            )
 
 
 def _check_symmetries(
     integrands: Sequence[DiagramIntegrand], networks: Sequence[Network], places: Places, kernels: Kernels
 ) -> None:
-    """The flags that a table was made with must hold for the model.
-
-    Where they have removed diagrams, that goes for every line that those may have had.
-    """
-    lines = {(edge.response, edge.sites) for network in networks for edge in network.edges}
-    if any(integrand._values.flags_removed_diagrams for integrand in integrands):
-        sites = set(places.sites.values()) or {0.0}
-        lines |= set(product((True, False), product(sites, sites)))
-    flagged = [
-        (symmetries, response, pair)
-        for symmetries in {integrand._family.flags.symmetries for integrand in integrands}
-        for response, pair in lines
-        if symmetries.diagonal(response)
-    ]
+    """The flags that the diagrams were made with must hold for the model."""
+    lines = _lines_to_check(integrands, networks, places)
+    claims = []
+    for symmetries in {integrand._family.flags.symmetries for integrand in integrands}:
+        claims += [(symmetries, response, sites) for response, sites in lines if symmetries.diagonal(response)]
     times = [time for network in networks for time in network.fixed_times] or list(places.times.values())
-    if not flagged or not times or max(times) <= kernels.start:
+    if not claims or not times or max(times) <= kernels.start:
         return
     tables = rough_tables(kernels, sorted(map(kernels.arithmetic.number, times)))
-    for symmetries, response, pair in flagged:
-        table = tables.response if response else tables.correlation(*pair)
-        for values in table.full() if table.matrix is None else [table.matrix]:
-            kept = values[..., :1, :1] if symmetries.isotropic(response) else values
-            if magnitude(values - kept * np.eye(kernels.size)).max() > 1e-10 * magnitude(values).max():
-                letter, word = "R" if response else "C", "iso" if symmetries.isotropic(response) else "diag"
-                raise ValueError(
-                    f"the diagrams were made with {word}_{letter}=True, which does not hold for this model's {letter}"
-                )
+    for symmetries, response, sites in claims:
+        table = tables.response if response else tables.correlation(*sites)
+        _check_flag(table, symmetries, response, kernels.size)
 
 
-def _integrands(items: Iterable[Any]) -> list[DiagramIntegrand]:
+def _as_integrands(items: Iterable[DiagramIntegrand | DiagramTerm]) -> list[DiagramIntegrand]:
+    """A single one may stand for a list, and a term that has its values for its integrand."""
     listed = [items] if isinstance(items, DiagramIntegrand | DiagramTerm) else list(items)
     for item in listed:
         if not isinstance(item, DiagramIntegrand | DiagramTerm):
@@ -65,28 +86,42 @@ def _integrands(items: Iterable[Any]) -> list[DiagramIntegrand]:
     return [item.build_integrand() if isinstance(item, DiagramTerm) else item for item in listed]
 
 
-def _estimate(
+def _sum_of_diagrams(
     integrands: Sequence[DiagramIntegrand],
-    t_f: Any,
+    t_f: float | Mapping,
     positions: Mapping | None,
     cache: PropagatorCache,
     arithmetic: Arithmetic,
     options: Options,
 ) -> Estimate:
+    """With a value that is one of Python's numbers, or at a higher precision one of mpmath's."""
     if not isinstance(cache, PropagatorCache):
         raise TypeError(f"expected a PropagatorCache; got {cache!r}")
     check_n_jobs(options.n_jobs)
     if not integrands:
         return Estimate(0.0, 0.0)
     check_one_field(leg for integrand in integrands for leg in integrand._values.legs)
-    places = Places((p for integrand in integrands for p in integrand._family.points(integrand._graph)), t_f, positions)
+    points = [point for integrand in integrands for point in integrand._family.points(integrand._graph)]
+    places = Places(points, t_f, positions)
     with arithmetic.precision():
-        kernels, tensors = cache._kernels(arithmetic), dict[Any, Any]()
-        networks = list(filter(None, (one._network(places, kernels.size, arithmetic, tensors) for one in integrands)))
+        kernels = cache._kernels(arithmetic)
+        shared: SharedTensors = {}
+        built = [integrand._network(places, kernels.size, arithmetic, shared) for integrand in integrands]
+        networks = [network for network in built if network is not None]
         value, error = integrate(networks, kernels, options)
         _check_symmetries(integrands, networks, places, kernels)
-        value = value.real if abs(value.imag) <= 10 * arithmetic.eps * abs(value) else value
-    return Estimate(for_user(value) if isinstance(arithmetic, Digits) else np.asarray(value).item(), float(error))
+        if abs(value.imag) <= 10 * arithmetic.eps * abs(value):
+            value = value.real
+    value = for_user(value) if isinstance(arithmetic, Digits) else np.asarray(value).item()
+    return Estimate(value, float(error))
+
+
+def _automatic_method(integrands: Sequence[DiagramIntegrand], rtol: float | None) -> Literal["gauss", "qmc", "mpmath"]:
+    if any(integrand.dimension > GAUSS_DIMENSIONS for integrand in integrands):
+        return "qmc"
+    if rtol is not None and rtol < _BEYOND_DOUBLES:
+        return "mpmath"
+    return "gauss"
 
 
 def integrate_diagrams(
@@ -99,38 +134,35 @@ def integrate_diagrams(
     rtol: float | None = None,
     seed: int | None = 0,
     n_jobs: int = 1,
-) -> tuple[Any, float]:
+) -> tuple[Scalar, float]:
     """``(value, error)`` for the sum of the diagrams. An ``AccuracyWarning`` says if ``rtol`` was not reached.
 
     :param t_f: the time of all external points, or a dict with the time of each.
     :param positions: a number or vector for each external point, by name; None where there is no space.
     :param method: "gauss" on causally ordered sectors; "qmc", scrambled Sobol points; or "mpmath", which is Gauss
         at whatever precision ``rtol`` takes and calls your functions with mpmath numbers, if they keep them.
-        "auto" is "gauss"
-        up to five integrated times, "qmc" above, and "mpmath" for a tolerance below 1e-13.
+        "auto" is "gauss" up to five integrated times, "qmc" above, and "mpmath" for a tolerance below 1e-13.
     :param rtol: by default 1e-8, 1e-3 and 1e-20 for the three rules.
     """
-    listed = _integrands(integrands)
+    listed = _as_integrands(integrands)
     if rtol is not None:
         check_tolerance(rtol)
     if method == "auto":
-        high = any(integrand.dimension > GAUSS_DIMENSIONS for integrand in listed)
-        method = "qmc" if high else "mpmath" if rtol is not None and rtol < 1e-13 else "gauss"
+        method = _automatic_method(listed, rtol)
     if method not in _DEFAULT_RTOL:
         raise ValueError(f"method must be 'auto', 'gauss', 'qmc' or 'mpmath'; got {method!r}")
-    tolerance, mend = rtol or _DEFAULT_RTOL[method], ""
-    options = Options(tolerance, method == "qmc", seed=seed, n_jobs=n_jobs)
+    tolerance = rtol or _DEFAULT_RTOL[method]
+    options = Options(tolerance, qmc=method == "qmc", seed=seed, n_jobs=n_jobs)
+    arithmetic = Digits.reaching(tolerance) if method == "mpmath" else Doubles()
+    advice = ""
     try:
-        estimate = _estimate(
-            listed, t_f, positions, cache, Digits.reaching(tolerance) if method == "mpmath" else Doubles(), options
-        )
-    except OnlyDoubles as function:
-        tolerance, mend = (
-            rtol or _DEFAULT_RTOL["gauss"],
-            f"; {function} works in doubles, so write it with mpmath's functions",
-        )
-        estimate = _estimate(listed, t_f, positions, cache, Doubles(), replace(options, rtol=max(tolerance, 1e-12)))
-    warn_unless_within(estimate, tolerance, f"the {method} rule", mend)
+        estimate = _sum_of_diagrams(listed, t_f, positions, cache, arithmetic, options)
+    except OnlyDoubles as function_name:
+        tolerance = rtol or _DEFAULT_RTOL["gauss"]
+        options = replace(options, rtol=max(tolerance, _FALLBACK_RTOL))
+        advice = f"; {function_name} works in doubles, so write it with mpmath's functions"
+        estimate = _sum_of_diagrams(listed, t_f, positions, cache, Doubles(), options)
+    warn_unless_within(estimate, tolerance, f"the {method} rule", advice)
     return estimate.value, estimate.error
 
 
@@ -141,9 +173,9 @@ def integrate_two_point_qmc(
     cache: PropagatorCache,
     n_samples: int = 2**14,
     seed: int | None = None,
-) -> tuple[Any, float]:
+) -> tuple[Scalar, float]:
     """``(value, standard error)`` from ``n_samples`` Sobol points in each sector, with no refinement."""
     limits.SOBOL_POINTS.check(as_count(n_samples, "n_samples", 16))
-    options = Options(1e-7, True, n_samples, seed)
-    value, error = _estimate(_integrands(integrands), t_f, positions, cache, Doubles(), options)
+    options = Options(_FIXED_SAMPLES_RTOL, qmc=True, samples=n_samples, seed=seed)
+    value, error = _sum_of_diagrams(_as_integrands(integrands), t_f, positions, cache, Doubles(), options)
     return value, error

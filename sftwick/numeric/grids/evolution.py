@@ -1,108 +1,101 @@
-"""Differential equations on panels, by Picard's iteration, at any precision."""
+"""Differential equations on panels, at any precision.
+
+On each panel, y' = f(t, y) is solved at the Gauss nodes by Picard's iteration, y <- y(0) + int_0^t f(u, y(u)) du.
+"""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from ...aliases import Array, Scalar
 from ...precision import GLOBAL_STATE
-from ..arithmetic import Arithmetic, Array, magnitude
-from .features import features
-from .panels import Basis, PanelCurve, Panels, basis
+from ..arithmetic import Arithmetic, magnitude
+from .features import cuts_at_features
+from .panels import Basis, OneTime, PanelCurve, Panels, sample_at, shared_basis
 from .tables import Table
 
 _ITERATIONS_PER_DIGIT = 8
-_MAX_STEPS = 20_000
+_MAX_PANELS = 20_000
 
 
-def _picard(rule: Basis, width: Array, initial: Array, slope: Callable[[Array], Array]) -> tuple[Array, Array] | None:
-    """y at the nodes and at the end of a panel, where y' = slope(y); None if the panel is too wide."""
-    values = np.broadcast_to(initial, (rule.size, *initial.shape))
+class PanelsTooWide(Exception):
+    """Picard's iteration does not converge on some panel."""
+
+
+class _PanelSolution(NamedTuple):
+    at_nodes: Array
+    at_end: Array
+
+
+def _picard(basis: Basis, width: Scalar, initial: Array, slope: Callable[[Array], Array]) -> _PanelSolution | None:
+    """The solution of y' = slope(y) on one panel; None if the panel is too wide."""
+    values = np.broadcast_to(initial, (basis.size, *initial.shape))
     with np.errstate(all="ignore"):
-        for _ in range(_ITERATIONS_PER_DIGIT * rule.arithmetic.digits):
+        for _ in range(_ITERATIONS_PER_DIGIT * basis.arithmetic.digits):
             slopes = slope(values) * width
             if not np.isfinite(magnitude(slopes)).all():
                 return None
-            previous, values = values, initial + rule.apply(rule.antiderivative, slopes, 0)
-            if np.abs(values - previous).max() <= 30 * rule.arithmetic.eps * np.abs(values).max():
-                return values, initial + rule.apply(rule.weights, slopes, 0)
+            previous = values
+            values = initial + basis.apply(basis.antiderivative, slopes, 0)
+            if np.abs(values - previous).max() <= 30 * basis.arithmetic.eps * np.abs(values).max():
+                return _PanelSolution(values, initial + basis.apply(basis.weights, slopes, 0))
     return None
 
 
-def ordered_exponential(panels: Panels, linear: Callable[[Array], Array], size: int) -> Table | None:
-    """R(t, s), where dR/dt = linear(t) R and R(s, s) = 1; None if the panels are too wide."""
-    rule, matmul = panels.basis, panels.arithmetic.matmul
-    generators = linear(panels.nodes.ravel())
-    generators = generators.reshape(*panels.nodes.shape, *generators.shape[1:])
-    identity = panels.arithmetic.array(np.eye(generators.shape[-1]))
+def _evolution_and_inverse(basis: Basis, width: Scalar, linear: Array) -> tuple[_PanelSolution, _PanelSolution]:
+    """U and its inverse V, where U' = linear U and V' = -V linear, and both are 1 at the panel's beginning."""
+    matmul = basis.arithmetic.matmul
+    identity = basis.arithmetic.array(np.eye(linear.shape[-1]))
+    evolution = _picard(basis, width, identity, lambda u: matmul(linear, u))
+    inverse = _picard(basis, width, identity, lambda v: -matmul(v, linear))
+    if evolution is None or inverse is None:
+        raise PanelsTooWide
+    return evolution, inverse
+
+
+def ordered_exponential(panels: Panels, linear: OneTime, size: int) -> Table:
+    """R(t, s), where dR/dt = linear(t) R and R(s, s) = 1. Within a panel it is U(t) V(s)."""
+    basis = panels.basis
+    matmul = panels.arithmetic.matmul
+    generators = sample_at(linear, panels.nodes)
     squares = np.zeros((*panels.nodes.shape, *generators.shape), dtype=generators.dtype)
-    corners, from_earlier = [], squares[0, 0, :0]
-    for panel, (width, a) in enumerate(zip(panels.widths, generators)):
-        forward = _picard(rule, width, identity, lambda u, a=a: matmul(a, u))  # type: ignore[misc]
-        backward = _picard(rule, width, identity, lambda v, a=a: -matmul(v, a))  # type: ignore[misc]
-        if forward is None or backward is None:
-            return None
-        # from_earlier is R from each earlier node to this panel's first edge; no long inverse is ever formed.
+    triangles = []
+    # R from each node of the earlier panels to this panel's beginning; no inverse over a long time is ever formed.
+    from_earlier = squares[0, 0, :0]
+    for panel, width in enumerate(panels.widths):
+        evolution, inverse = _evolution_and_inverse(basis, width, generators[panel])
         if panel:
-            squares[panel, :, :panel] = matmul(forward[0][:, None, None], from_earlier)
-        corners.append(matmul(forward[0][:, None], rule.apply(rule.nested, backward[0], 0)))
-        from_earlier = matmul(forward[1], np.concatenate([from_earlier, backward[0][None]]))
-    scalar = panels.arithmetic.array(np.eye(size)) if len(identity) == 1 else None
-    return Table(panels, squares, np.array(corners), scalar)
+            squares[panel, :, :panel] = matmul(evolution.at_nodes[:, None, None], from_earlier)
+        triangles.append(matmul(evolution.at_nodes[:, None], basis.apply(basis.nested, inverse.at_nodes, 0)))
+        from_earlier = matmul(evolution.at_end, np.concatenate([from_earlier, inverse.at_nodes[None]]))
+    identity = panels.arithmetic.array(np.eye(size)) if generators.shape[-1] == 1 else None
+    return Table(panels, squares, np.array(triangles), identity)
 
 
 class Trajectory:
-    """The solution of y' = drift(t, y) to nearly the working precision. It grows as later times are asked for."""
+    """The solution of y' = drift(t, y) to nearly the working precision. It grows as later times are asked for.
+
+    The drift takes times of shape (n,) and states of shape (n, components). It is not smooth at the ``breaks``.
+    """
 
     def __init__(
         self,
         drift: Callable[[Array, Array], Array],
         initial: Array,
-        start: Array,
-        breaks: Sequence[Array],
+        start: Scalar,
+        breaks: Sequence[Scalar],
         arithmetic: Arithmetic,
     ) -> None:
-        self._drift, self._state, self._edges = drift, initial, [start]
-        self._rule = basis(arithmetic.digits + 3, arithmetic)
+        self._drift = drift
         self._breaks = breaks
-        self._pieces: list[Array] = []
+        self._arithmetic = arithmetic
+        self._basis = shared_basis(arithmetic.digits + 3, arithmetic)
+        self._edges = [start]
+        self._last_state = initial
+        self._panel_values: list[Array] = []
         self._curve: PanelCurve | None = None
-
-    def _step(self, width: Array, span: Array, floor: float) -> bool:
-        rule, times = self._rule, self._edges[-1] + width * self._rule.nodes
-        solved = _picard(rule, width, self._state, lambda state: self._drift(times, state))
-        if solved is None:
-            return False
-        series = np.abs(rule.apply(rule.to_legendre, solved[0], 0))
-        # Where the solution rises from nothing, no panel is narrow enough for a relative accuracy.
-        scale = np.maximum(series.max(axis=0), floor if width < span / 256 else 0)
-        if np.any(series[-2:].max(axis=0) > scale * (300 * rule.arithmetic.eps)):
-            return False
-        self._edges.append(self._edges[-1] + width)
-        self._pieces.append(solved[0])
-        self._state, self._curve = solved[1], None
-        return True
-
-    def _extend(self, end: Array) -> None:
-        arithmetic, now = self._rule.arithmetic, self._edges[-1]
-        span, least = end - now, 4 * arithmetic.eps * max(abs(now), abs(end))
-
-        def force(times: Array) -> Array:
-            return self._drift(times, np.broadcast_to(self._state, (len(times), len(self._state))))
-
-        stops = [now, *sorted(t for t in self._breaks if now < t < end), end]
-        stops = sorted({*stops, *features(force, stops, arithmetic)})
-        floor = (
-            max(magnitude(force(a + (b - a) * self._rule.nodes)).max() * float(b - a) for a, b in pairwise(stops)) / 1e3
-        )
-        for stop in stops[1:]:
-            width = span
-            while stop - self._edges[-1] > least:
-                width = min(width, stop - self._edges[-1])
-                width = width * 3 / 2 if self._step(width, span, floor) else width / 2
-                if width < least / 2 or len(self._pieces) > _MAX_STEPS:
-                    reached = float(self._edges[-1])
-                    raise ValueError(f"the noise-free solution blows up, or is too stiff, at t = {reached:.6g}")
 
     def __call__(self, times: Array) -> Array:
         # Threads share one trajectory, and only one may grow it.
@@ -111,13 +104,60 @@ class Trajectory:
         return curve(times)
 
     def _covering(self, times: Array) -> PanelCurve:
-        start, end, arithmetic = self._edges[0], times.max(), self._rule.arithmetic
-        least = 8 * arithmetic.eps * max(abs(start), abs(end))
-        if times.min() < start - least:
+        """The solution, grown until it reaches all these times."""
+        start, end = self._edges[0], times.max()
+        rounding = 8 * self._arithmetic.eps * max(abs(start), abs(end))
+        if times.min() < start - rounding:
             raise ValueError(f"the time {float(times.min()):g} is before the start, {float(start):g}")
-        if self._edges[-1] < end - least or not self._pieces:
+        if self._edges[-1] < end - rounding or not self._panel_values:
             # A little further than asked, so that a run of rising times does not take a panel each.
             self._extend(max(end + (end - start) / 256, start + 1e-6 * max(1, abs(start))))
         if self._curve is None:
-            self._curve = PanelCurve(Panels(np.array(self._edges), self._rule.size, arithmetic), np.array(self._pieces))
+            panels = Panels(np.array(self._edges), self._basis.size, self._arithmetic)
+            self._curve = PanelCurve(panels, np.array(self._panel_values))
         return self._curve
+
+    def _frozen_drift(self, times: Array) -> Array:
+        """The drift with the state held at its last value, which shows how it depends on time."""
+        return self._drift(times, np.broadcast_to(self._last_state, (len(times), len(self._last_state))))
+
+    def _largest_change(self, low: Scalar, high: Scalar) -> float:
+        """About how far the state can move between two times."""
+        drifts = self._frozen_drift(low + (high - low) * self._basis.nodes)
+        return magnitude(drifts).max() * float(high - low)
+
+    def _extend(self, end: Scalar) -> None:
+        """Add panels up to ``end``: wider after each success, and narrower after each failure."""
+        now = self._edges[-1]
+        span = end - now
+        rounding = 4 * self._arithmetic.eps * max(abs(now), abs(end))
+        stops = [now, *sorted(t for t in self._breaks if now < t < end), end]
+        stops = sorted({*stops, *cuts_at_features(self._frozen_drift, stops, self._arithmetic)})
+        least_scale = max(self._largest_change(low, high) for low, high in pairwise(stops)) / 1e3
+        for stop in stops[1:]:
+            width = span
+            while stop - self._edges[-1] > rounding:
+                width = min(width, stop - self._edges[-1])
+                # Where the solution rises from nothing, no panel is narrow enough for a relative accuracy.
+                added = self._try_panel(width, least_scale if width < span / 256 else 0)
+                width = width * 3 / 2 if added else width / 2
+                if width < rounding / 2 or len(self._panel_values) > _MAX_PANELS:
+                    reached = float(self._edges[-1])
+                    raise ValueError(f"the noise-free solution blows up, or is too stiff, at t = {reached:.6g}")
+
+    def _try_panel(self, width: Scalar, least_scale: float) -> bool:
+        """Add a panel of this width, if the last Legendre coefficients of the solution on it are only rounding."""
+        basis = self._basis
+        times = self._edges[-1] + width * basis.nodes
+        solution = _picard(basis, width, self._last_state, lambda state: self._drift(times, state))
+        if solution is None:
+            return False
+        coefficients = np.abs(basis.apply(basis.to_legendre, solution.at_nodes, 0))
+        scale = np.maximum(coefficients.max(axis=0), least_scale)
+        if np.any(coefficients[-2:].max(axis=0) > scale * (300 * self._arithmetic.eps)):
+            return False
+        self._edges.append(self._edges[-1] + width)
+        self._panel_values.append(solution.at_nodes)
+        self._last_state = solution.at_end
+        self._curve = None
+        return True

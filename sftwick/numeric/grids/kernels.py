@@ -1,28 +1,53 @@
-"""R, C and the mean of a linear problem, tabulated as finely as asked."""
+"""R, C and the mean of a linear problem, tabulated as finely as asked.
+
+For phi' = A(t) phi + h(t) + eta from the time t_0, with <eta(t) eta(s)> = kappa(t, s) + sigma(t) delta(t - s):
+
+    dR(t, s)/dt = A(t) R(t, s),  R(s, s) = 1
+    C(t, s) = int^s <phi(t) eta(u)> R(s, u)^T du + R(t, t_0) C(t_0, t_0) R(s, t_0)^T
+    <phi(t) eta(u)> = int^t R(t, v) kappa(v, u) dv + R(t, u) sigma(u)
+    mean(t) = int^t R(t, u) h(u) du + R(t, t_0) mean(t_0)
+"""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial, reduce
 from itertools import pairwise
-from math import ceil, inf
+from math import ceil
 from operator import add
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arithmetic import Arithmetic, Array, magnitude
+from ...aliases import Array, Scalar
+from ..arithmetic import Arithmetic, magnitude
+from .convolution import integral_before, integral_between, integral_with_vector
 from .evolution import ordered_exponential
-from .panels import PanelCurve, Panels
-from .tables import Table, TwoTimes, before, between
+from .panels import OneTime, PanelCurve, Panels
+from .tables import Table, TwoTimes
 
-SiteKey = Hashable
-OneTime = Callable[[Array], Array]
+SiteKey: TypeAlias = Hashable
+"""A position that a user gave, in a form that can key a table: a float, or a tuple of floats."""
 
-_MAX_NODES = 3000
-_MAX_ROWS = 6000
-"""Nodes times components, which is the side of the matrices that are multiplied."""
-_PANEL_IN_SCALES = 12
-_GROWTH = 1.4
-_MAX_LEVELS = 14
+SitePair: TypeAlias = tuple[SiteKey, SiteKey]
+
+TwoPoints: TypeAlias = Callable[[SiteKey, SiteKey, Array, Array], Array]
+"""Takes (x, y, t, s), with times of shape (n,), to the covariances of (x, t) with (y, s), of shape (n, size, size)."""
+
+
+class _Grid(NamedTuple):
+    """About ``panels`` panels from the first cut to the last, with an edge at each cut."""
+
+    cuts: tuple[Scalar, ...]
+    panels: int
+    degree: int
+
+    def edges(self) -> list[Scalar]:
+        span = self.cuts[-1] - self.cuts[0]
+        edges = []
+        for low, high in pairwise(self.cuts):
+            count = ceil(self.panels * (high - low) / span)
+            edges += [low + (high - low) * i / count for i in range(count)]
+        return [*edges, self.cuts[-1]]
 
 
 @dataclass
@@ -30,141 +55,128 @@ class Kernels:
     """A linear problem as functions of flat arrays of times. A 1 by 1 matrix is a multiple of the identity."""
 
     size: int
-    start: Array
+    """The number of components."""
+    start: Scalar
     arithmetic: Arithmetic
     response: TwoTimes | None = None
+    """R, if it is given in place of A."""
     linear: OneTime | None = None
-    noise: Callable[[SiteKey, SiteKey, Array, Array], Array] | None = None
+    """A."""
+    noise: TwoPoints | None = None
+    """kappa."""
     white: Callable[[SiteKey, SiteKey, Array], Array] | None = None
-    correlation: Callable[[SiteKey, SiteKey, Array, Array], Array] | None = None
+    """sigma."""
+    correlation: TwoPoints | None = None
+    """C, if it is given in place of the noise."""
     source: OneTime | None = None
+    """h."""
     initial_mean: Array | None = None
     initial_covariance: Array | None = None
-    breaks: Sequence[Array] = ()
+    breaks: Sequence[Scalar] = ()
     """Times at which some function is not smooth."""
-    _tables: dict[tuple, "Tables"] = field(default_factory=dict, repr=False)
+    _tables: dict[_Grid, "PropagatorTables"] = field(default_factory=dict, repr=False)
 
-    def __getstate__(self) -> dict:
+    def __getstate__(self) -> dict[str, object]:
         """A worker gets the tables that it needs with its job, and not all that are kept."""
         return {**self.__dict__, "_tables": {}}
 
-    def tables(self, cuts: tuple[Array, ...], panels: int, degree: int) -> "Tables":
-        """From the first cut to the last, with an edge at each. Another span gets other tables, so nothing is
-        ever extrapolated; those of the latest span are kept."""
-        key = (cuts, panels, degree)
+    def tables(self, cuts: tuple[Scalar, ...], panels: int, degree: int) -> "PropagatorTables":
+        """From the first cut to the last, with an edge at each.
+
+        Another span gets other tables, so nothing is ever extrapolated. The last three of the latest span are kept.
+        """
+        grid = _Grid(cuts, panels, degree)
         # Another thread may replace what is kept at any time, so it is read once.
-        known = self._tables
-        if key not in known:
-            known = {old: kept for old, kept in list(known.items())[-2:] if old[0] == cuts}
-            counts = [ceil(panels * (b - a) / (cuts[-1] - cuts[0])) for a, b in pairwise(cuts)]
-            edges = [a + (b - a) * i / n for (a, b), n in zip(pairwise(cuts), counts) for i in range(n)]
-            known[key] = Tables(self, Panels(self.arithmetic.array([*edges, cuts[-1]]), degree, self.arithmetic))
-            self._tables = known
-        return known[key]
-
-    def profiles(self, sites: Sequence[SiteKey]) -> list[OneTime]:
-        """What is given, as functions of one time."""
-        found = [function for function in (self.linear, self.source) if function]
-        found += [partial(self.white, x, x) for x in sites if self.white]
-        return found + [partial(_at_equal_times, self.noise, x) for x in sites if self.noise]
-
-    def shortest_scale(self, first: Array, last: Array, sites: Sequence[SiteKey]) -> float:
-        """The least time over which R or the noise changes by much."""
-        span, scales = last - first, [inf]
-        gaps = self.arithmetic.array(0.99 * 2.0 ** np.arange(-40, 0.1, 0.5))
-        pairs: list[TwoTimes] = [partial(f, x, x) for f in (self.noise, self.correlation) if f for x in sites]
-        for function in [self.response, *pairs] if self.response else pairs:
-            for reach in span, span / 3:
-                values = function(gaps * 0 + first + reach, first + reach - gaps * reach)
-                changed = magnitude(values - values[0]).max(axis=(1, 2)) > 0.6 * magnitude(values).max()
-                scales += [float(gaps[changed.argmax()] * reach)] if changed.any() else []
-        if self.linear is not None:
-            samples = self.linear(first + self.arithmetic.gauss(9)[0] * span).astype(complex)
-            # Collocation with U and its inverse needs narrower panels than interpolation does.
-            scales += [1 / (3 * rate) for rate in np.abs(np.linalg.eigvals(samples)).max(axis=1) if rate]
-        return min(scales)
-
-    def panel_counts(self, span: float, scale: float, degree: int) -> tuple[list[int], bool]:
-        """Ever more panels, up to what memory and patience allow, and whether those see the shortest scale."""
-        most = max(3, int(min(_MAX_NODES, _MAX_ROWS / self.size) / self.arithmetic.cost**0.3) // degree)
-        needed = span / (_PANEL_IN_SCALES * scale)
-        counts = [max(1, min(ceil(needed), int(most / _GROWTH**2), most - 2))]
-        while counts[-1] < most and len(counts) < _MAX_LEVELS:
-            counts.append(min(most, ceil(counts[-1] * _GROWTH)))
-        return counts, needed < 10 * most
+        kept = self._tables
+        if grid not in kept:
+            last_two = list(kept.items())[-2:]
+            kept = {old: tables for old, tables in last_two if old.cuts == cuts}
+            edges = self.arithmetic.array(grid.edges())
+            kept[grid] = PropagatorTables(self, Panels(edges, degree, self.arithmetic))
+            self._tables = kept
+        return kept[grid]
 
 
-def _at_equal_times(noise: Callable[..., Array], site: SiteKey, times: Array) -> Array:
-    try:
-        return noise(site, site, times, times)
-    except (ValueError, ZeroDivisionError):
-        # A kernel may be infinite at equal times, where nothing else calls it.
-        return times * 0
+class PropagatorTables:
+    """R, C and the mean on one set of panels. Each is computed when it is first asked for."""
 
-
-class PanelsTooWide(Exception):
-    pass
-
-
-class Tables:
     def __init__(self, kernels: Kernels, panels: Panels) -> None:
-        self.kernels, self.panels = kernels, panels
-        self._known: dict[tuple, Table] = {}
+        self.kernels = kernels
+        self.panels = panels
+        self._correlations: dict[SitePair, Table] = {}
 
     @cached_property
     def response(self) -> Table:
+        """R(t, s). It raises ``PanelsTooWide`` if these panels cannot follow the linear part."""
         kernels = self.kernels
         if kernels.response is not None:
-            return Table.sample(self.panels, kernels.response, kernels.size)
+            return self._sampled(kernels.response)
         assert kernels.linear is not None
-        table = ordered_exponential(self.panels, kernels.linear, kernels.size)
-        if table is None:
-            raise PanelsTooWide
-        return table
-
-    def _from_start(self, times: Array) -> Array:
-        distinct, places = np.unique(times, return_inverse=True)
-        values = self.response(distinct, self.panels.edges[:1])[places.reshape(times.shape)]
-        return values if self.response.matrix is None else values * self.response.matrix
-
-    def _driven(self, x: SiteKey, y: SiteKey) -> list[Table]:
-        """The parts of <phi(x, t) eta(y, s)> for t > s."""
-        kernels, response, parts = self.kernels, self.response, []
-        if kernels.noise is not None:
-            forward = Table.sample(self.panels, partial(kernels.noise, x, y), kernels.size)
-            backward = forward if x == y else Table.sample(self.panels, partial(kernels.noise, y, x), kernels.size)
-            parts += [between(response, forward), before(response, backward)]
-        if kernels.white is not None:
-            parts.append(response.times(partial(kernels.white, x, y)))
-        return parts
+        return ordered_exponential(self.panels, kernels.linear, kernels.size)
 
     def correlation(self, x: SiteKey, y: SiteKey) -> Table:
         """C(x, t; y, s) for t >= s."""
-        if (x, y) not in self._known:
-            kernels, matmul = self.kernels, self.kernels.arithmetic.matmul
-            driven = self._driven(x, y)
-            parts = [before(reduce(add, driven), self.response)] if driven else []
-            functions: list[TwoTimes] = [partial(kernels.correlation, x, y)] if kernels.correlation else []
-            if (initial := kernels.initial_covariance) is not None:
-                functions.append(
-                    lambda t, s: matmul(matmul(self._from_start(t), initial), self._from_start(s).swapaxes(1, 2))
-                )
-            if not parts and not functions:
-                functions.append(lambda t, s: t[:, None, None] * 0)
-            self._known[x, y] = reduce(add, parts + [Table.sample(self.panels, f, kernels.size) for f in functions])
-        return self._known[x, y]
+        if (x, y) not in self._correlations:
+            self._correlations[x, y] = reduce(add, self._correlation_parts(x, y))
+        return self._correlations[x, y]
+
+    def line(self, sites: SitePair | None) -> Table:
+        """C between two sites, the later first; or for None, R."""
+        return self.response if sites is None else self.correlation(*sites)
 
     @cached_property
     def mean(self) -> PanelCurve:
         kernels, nodes = self.kernels, self.panels.nodes
         assert kernels.source is not None and kernels.initial_mean is not None
-        driven = self.response.integrate(kernels.source(nodes.ravel()).reshape(*nodes.shape, -1))
-        return PanelCurve(
-            self.panels, driven + kernels.arithmetic.matmul(self._from_start(nodes), kernels.initial_mean)[..., 0]
-        )
+        source = kernels.source(nodes.ravel()).reshape(*nodes.shape, -1)
+        driven = integral_with_vector(self.response, source)
+        relaxing = kernels.arithmetic.matmul(self._response_from_start(nodes), kernels.initial_mean)[..., 0]
+        return PanelCurve(self.panels, driven + relaxing)
 
     def memory(self, floor: float) -> float:
         """How far back from the last time R stays above ``floor`` times its largest size."""
-        last, times = self.panels.edges[-1:], self.panels.nodes.ravel()
+        last = self.panels.edges[-1:]
+        times = self.panels.nodes.ravel()
         sizes = magnitude(self.response(last, times)).max(axis=(1, 2))
-        return float(last[0] - times[np.argmax(sizes >= floor * sizes.max())])
+        earliest = times[np.argmax(sizes >= floor * sizes.max())]
+        return float(last[0] - earliest)
+
+    def _sampled(self, function: TwoTimes) -> Table:
+        return Table.sample(self.panels, function, self.kernels.size)
+
+    def _response_from_start(self, times: Array) -> Array:
+        """R(t, t_0), as whole matrices."""
+        distinct, which = np.unique(times, return_inverse=True)
+        values = self.response(distinct, self.panels.edges[:1])[which.reshape(times.shape)]
+        return values if self.response.matrix is None else values * self.response.matrix
+
+    def _relaxing_covariance(self, t: Array, s: Array) -> Array:
+        """R(t, t_0) C(t_0, t_0) R(s, t_0)^T."""
+        matmul = self.kernels.arithmetic.matmul
+        initial = self.kernels.initial_covariance
+        assert initial is not None
+        return matmul(matmul(self._response_from_start(t), initial), self._response_from_start(s).swapaxes(1, 2))
+
+    def _field_with_noise(self, x: SiteKey, y: SiteKey) -> list[Table]:
+        """The parts of <phi(x, t) eta(y, s)> for t > s."""
+        kernels, response = self.kernels, self.response
+        parts = []
+        if kernels.noise is not None:
+            forward = self._sampled(partial(kernels.noise, x, y))
+            backward = forward if x == y else self._sampled(partial(kernels.noise, y, x))
+            parts += [integral_between(response, forward), integral_before(response, backward)]
+        if kernels.white is not None:
+            parts.append(response.multiplied_by(partial(kernels.white, x, y)))
+        return parts
+
+    def _correlation_parts(self, x: SiteKey, y: SiteKey) -> list[Table]:
+        """What C gets from the noise, what is given of it, and what it keeps of the start; or one table of zeros."""
+        kernels = self.kernels
+        parts = []
+        if field_with_noise := self._field_with_noise(x, y):
+            parts.append(integral_before(reduce(add, field_with_noise), self.response))
+        if kernels.correlation is not None:
+            parts.append(self._sampled(partial(kernels.correlation, x, y)))
+        if kernels.initial_covariance is not None:
+            parts.append(self._sampled(self._relaxing_covariance))
+        return parts or [self._sampled(lambda t, s: t[:, None, None] * 0)]

@@ -1,38 +1,49 @@
-"""Functions of one time, as polynomials on panels."""
+"""Functions of one time, as polynomials on panels.
 
+A panel is an interval of time. On each, f(x) = sum_n c_n P_n(x), where x runs from 0 to 1 and P_n are the Legendre
+polynomials shifted to that range. With the Gauss nodes x_i and weights w_i, c_n = (2n + 1) sum_i w_i P_n(x_i) f(x_i).
+"""
+
+from collections.abc import Callable
 from functools import cached_property, lru_cache
+from typing import TypeAlias
 
 import numpy as np
 
-from ..arithmetic import Arithmetic, Array, legendre
+from ...aliases import Array
+from ..arithmetic import Arithmetic, legendre
+
+OneTime: TypeAlias = Callable[[Array], Array]
+"""Takes times of shape (n,) to values of shape (n, ...)."""
 
 
 class Basis:
-    """Polynomials on [0, 1], known by their values at the Gauss nodes."""
+    """Polynomials on [0, 1], known by their values at ``size`` Gauss nodes."""
 
     def __init__(self, degree: int, arithmetic: Arithmetic) -> None:
-        self.size, self.arithmetic = degree, arithmetic
+        self.size = degree
+        self.arithmetic = arithmetic
         self.nodes, self.weights = arithmetic.gauss(degree)
-        self.to_legendre = (
-            legendre(self.nodes, degree) * self.weights[:, None] * (2 * np.arange(degree) + 1).astype(self.nodes.dtype)
-        ).T
+        norms = (2 * np.arange(degree) + 1).astype(self.nodes.dtype)
+        self.to_legendre = (legendre(self.nodes, degree) * self.weights[:, None] * norms).T
+        """The matrix that takes values at the nodes to the coefficients c_n."""
 
     def apply(self, matrix: Array, values: Array, axis: int) -> Array:
         """The last axis of the matrix contracted with an axis of the values, which its other axes replace."""
         moved = np.moveaxis(values, axis, 0)
         product = self.arithmetic.matmul(matrix.reshape(-1, self.size), moved.reshape(self.size, -1))
-        new = range(matrix.ndim - 1)
-        return np.moveaxis(product.reshape(matrix.shape[:-1] + moved.shape[1:]), new, [axis + i for i in new])
+        product = product.reshape(matrix.shape[:-1] + moved.shape[1:])
+        new_axes = range(matrix.ndim - 1)
+        return np.moveaxis(product, new_axes, [axis + i for i in new_axes])
 
     def lagrange(self, x: Array) -> Array:
         """The matrix that takes values at the nodes to values at x."""
-        return self.arithmetic.matmul(legendre(x, self.size).reshape(-1, self.size), self.to_legendre).reshape(
-            *x.shape, -1
-        )
+        polynomials = legendre(x, self.size).reshape(-1, self.size)
+        return self.arithmetic.matmul(polynomials, self.to_legendre).reshape(*x.shape, -1)
 
     @cached_property
     def nested(self) -> Array:
-        """``lagrange`` at x_i * x_j."""
+        """``lagrange`` at x_i * x_j, which are the Gauss nodes between 0 and x_i."""
         return self.lagrange(self.nodes[:, None] * self.nodes)
 
     @cached_property
@@ -42,7 +53,8 @@ class Basis:
 
 
 @lru_cache(maxsize=16)
-def basis(degree: int, arithmetic: Arithmetic) -> Basis:
+def shared_basis(degree: int, arithmetic: Arithmetic) -> Basis:
+    """One ``Basis`` for all who ask, so that its matrices are computed once."""
     return Basis(degree, arithmetic)
 
 
@@ -50,21 +62,28 @@ def legendre_series(coefficients: Array, rows: Array, x: Array) -> Array:
     """sum_n coefficients[n, rows] * P_n(x), by Clenshaw's recurrence. Values may have further axes."""
     y = (2 * x - 1).reshape(x.shape + (1,) * (coefficients.ndim - 2))
     if y.dtype == object:
-        return (coefficients[:, rows] * np.moveaxis(legendre((y + 1) / 2, len(coefficients)), -1, 0)).sum(axis=0)
-    later, total = 0.0, coefficients[-1].take(rows, axis=0)
+        polynomials = np.moveaxis(legendre((y + 1) / 2, len(coefficients)), -1, 0)
+        return (coefficients[:, rows] * polynomials).sum(axis=0)
+    previous: Array | float = 0.0
+    total = coefficients[-1].take(rows, axis=0)
     for n in range(len(coefficients) - 2, -1, -1):
         step = total * y
         step *= (2 * n + 1) / (n + 1)
-        step -= later * ((n + 1) / (n + 2))
+        step -= previous * ((n + 1) / (n + 2))
         step += coefficients[n].take(rows, axis=0)
-        later, total = total, step
+        previous, total = total, step
     return total
 
 
 class Panels:
+    """The intervals between rising ``edges``. Their Gauss ``nodes`` and ``weights`` have shape (count, degree)."""
+
     def __init__(self, edges: Array, degree: int, arithmetic: Arithmetic) -> None:
-        self.edges, self.arithmetic, self.basis = edges, arithmetic, basis(degree, arithmetic)
-        self.count, self.degree = len(edges) - 1, degree
+        self.edges = edges
+        self.count = len(edges) - 1
+        self.degree = degree
+        self.arithmetic = arithmetic
+        self.basis = shared_basis(degree, arithmetic)
         self.widths = np.diff(edges)
         self.nodes = edges[:-1, None] + self.widths[:, None] * self.basis.nodes
         self.weights = self.widths[:, None] * self.basis.weights
@@ -72,8 +91,8 @@ class Panels:
     @cached_property
     def within(self) -> Array:
         """For each node, the Gauss nodes between it and the beginning of its panel."""
-        first = self.edges[:-1, None, None]
-        return first + (self.nodes[:, :, None] - first) * self.basis.nodes
+        beginning = self.edges[:-1, None, None]
+        return beginning + (self.nodes[:, :, None] - beginning) * self.basis.nodes
 
     def locate(self, times: Array) -> tuple[Array, Array]:
         """The panel of each time, and how far through it the time is."""
@@ -86,8 +105,16 @@ class PanelCurve:
 
     def __init__(self, panels: Panels, values: Array) -> None:
         self._panels = panels
-        self._coefficients = np.moveaxis(panels.basis.apply(panels.basis.to_legendre, values, 1), 1, 0).copy()
+        coefficients = panels.basis.apply(panels.basis.to_legendre, values, 1)
+        self._coefficients = np.moveaxis(coefficients, 1, 0).copy()
 
     def __call__(self, times: Array) -> Array:
-        values = legendre_series(self._coefficients, *self._panels.locate(np.ravel(times)))
+        panel, x = self._panels.locate(np.ravel(times))
+        values = legendre_series(self._coefficients, panel, x)
         return values.reshape(np.shape(times) + values.shape[1:])
+
+
+def sample_at(function: OneTime, times: Array) -> Array:
+    """The function at times of any shape. The axes of one value come last."""
+    values = function(times.ravel())
+    return values.reshape(*times.shape, *values.shape[1:])

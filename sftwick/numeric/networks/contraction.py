@@ -1,144 +1,152 @@
-"""Products of labelled arrays, in an order chosen greedily by size."""
+"""Products of labelled arrays, two at a time, in an order chosen greedily by size.
+
+Constants are multiplied at once. A product that depends on time is written into a program, to be run later.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations
 from math import prod
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
-import numpy as np
+from ...aliases import Array
+from ..arithmetic import Arithmetic
+from .einsum import Subscripts, einsum
+from .network import Factor, Label
+from .program import Contract, LoadWeights, Multiply, Program, SumOverTime
 
-from ..arithmetic import Arithmetic, Array
-from .network import Epochs, Label
-
-
-class Code(Protocol):
-    """Where products that depend on time are written down, to be run later."""
-
-    layout: Epochs
-    width: int
-
-    def emit(self, *instruction: Any) -> int: ...
-
-    def constant(self, array: Array) -> int: ...
-
-
-def contract(left: Array, right: Array, axes: tuple[tuple[int, ...], ...], arithmetic: Arithmetic) -> Array:
-    """einsum of two arrays, with labels (left, right, result) for their last axes; the others broadcast."""
-    a, b, result = axes
-    batch = [i for i in result if i in a and i in b]
-    summed = [i for i in a if i in b and i not in result]
-    rows, columns = [i for i in result if i not in b], [i for i in result if i not in a]
-    sizes = dict(zip(a[::-1], left.shape[::-1])) | dict(zip(b[::-1], right.shape[::-1]))
-
-    def grouped(array: Array, own: tuple[int, ...], *groups: list[int]) -> Array:
-        lead = array.ndim - len(own)
-        wanted = [lead + own.index(i) for group in groups for i in group]
-        idle = [axis for axis in range(lead, array.ndim) if axis not in wanted]
-        array = array.transpose(*range(lead), *wanted, *idle)
-        array = array.sum(axis=tuple(range(-len(idle), 0))) if idle else array
-        return np.reshape(array, np.shape(array)[:lead] + tuple(prod(sizes[i] for i in group) for group in groups))
-
-    left, right = grouped(left, a, batch, rows, summed), grouped(right, b, batch, summed, columns)
-    product = left * right if left.shape[-1] == 1 else arithmetic.matmul(left, right)
-    lead, order = product.ndim - 3, batch + rows + columns
-    product = product.reshape(product.shape[:lead] + tuple(sizes[i] for i in order))
-    return product.transpose((*range(lead), *(lead + order.index(i) for i in result)))
+CONSTANT_DEPTH = -1
 
 
 class Operand(NamedTuple):
+    """One of the arrays that are still to be multiplied."""
+
     value: Any
-    """An array if it is a constant, else the number of an instruction."""
+    """At ``CONSTANT_DEPTH`` an array, and else the number of the instruction that makes it."""
     labels: tuple[Label, ...]
-    depth: int = -1
-    """How many of the integrated times it may depend on; -1 for a constant."""
+    depth: int = CONSTANT_DEPTH
+    """How many of the integrated times, from the latest on, it may depend on."""
+
+    @classmethod
+    def awaited(cls, labels: tuple[Label, ...]) -> "Operand":
+        """It holds the place of an array that comes later, so that its labels are not summed before then."""
+        return cls(None, labels, 0)
+
+    def instruction(self, program: Program) -> int:
+        """The number of the instruction that gives it."""
+        return program.emit_constant(self.value) if self.depth == CONSTANT_DEPTH else self.value
 
 
 class Contraction:
-    """The order in which to multiply the operands of one network, chosen greedily by size."""
+    """The order in which to multiply the operands of one network. Its methods change the list that they are given."""
 
     def __init__(self, sizes: dict[Label, int], arithmetic: Arithmetic) -> None:
-        self._sizes, self._arithmetic = sizes, arithmetic
+        self._sizes = sizes
+        self._arithmetic = arithmetic
 
     def _size(self, labels: Sequence[Label]) -> int:
         return prod(self._sizes[label] for label in labels)
 
-    def _result(self, operands: Sequence[Operand], i: int, j: int) -> tuple[Label, ...]:
+    def _product_labels(self, operands: Sequence[Operand], i: int, j: int) -> tuple[Label, ...]:
+        """The labels of two operands that another operand has too. The rest are summed."""
         others = {label for k, operand in enumerate(operands) if k not in (i, j) for label in operand.labels}
         return tuple(label for label in dict.fromkeys(operands[i].labels + operands[j].labels) if label in others)
 
-    def _merge(self, operands: list[Operand], i: int, j: int, program: Code | None) -> None:
-        left, right, labels = operands[i], operands[j], self._result(operands, i, j)
-        number = {label: n for n, label in enumerate(dict.fromkeys(left.labels + right.labels))}
-        axes = tuple(tuple(number[label] for label in group) for group in (left.labels, right.labels, labels))
+    def _enlarges(self, operands: Sequence[Operand], i: int, j: int) -> bool:
+        """Whether the product of two operands has more entries than either."""
+        largest = max(self._size(operands[i].labels), self._size(operands[j].labels))
+        return self._size(self._product_labels(operands, i, j)) > largest
+
+    def _smallest_product(self, operands: Sequence[Operand], pairs: Sequence[tuple[int, int]]) -> tuple[int, int]:
+        if len(pairs) == 1:
+            return pairs[0]
+        return min(pairs, key=lambda pair: self._size(self._product_labels(operands, *pair)))
+
+    def multiply(self, operands: list[Operand], i: int, j: int, program: Program | None = None) -> None:
+        """Replace two operands by their product, which goes first in the list. Constants need no program."""
+        left, right = operands[i], operands[j]
+        labels = self._product_labels(operands, i, j)
         depth = max(left.depth, right.depth)
-        if program is None or depth < 0:
-            value = contract(left.value, right.value, axes, self._arithmetic)
+        value: Array | int
+        if program is None or depth == CONSTANT_DEPTH:
+            value = einsum(left.value, right.value, _subscripts(left.labels, right.labels, labels), self._arithmetic)
+        elif left.labels or right.labels:
+            inputs = (left.instruction(program), right.instruction(program))
+            value = program.emit(Contract(inputs, _subscripts(left.labels, right.labels, labels)))
+            program.width = max(program.width, self._size(labels), self._size(left.labels), self._size(right.labels))
         else:
-            inputs = tuple(program.constant(x.value) if x.depth < 0 else x.value for x in (left, right))
-            value = program.emit("contract", inputs, axes) if number else program.emit("times", tuple(sorted(inputs)))
-            program.width = max(program.width, *(self._size(group) for group in (labels, left.labels, right.labels)))
-        operands[:] = [Operand(value, labels, depth), *(x for k, x in enumerate(operands) if k not in (i, j))]
+            # In rising order, so that a * b and b * a are one instruction.
+            value = program.emit(Multiply(tuple(sorted((left.instruction(program), right.instruction(program))))))
+        rest = [operand for k, operand in enumerate(operands) if k not in (i, j)]
+        operands[:] = [Operand(value, labels, depth), *rest]
 
-    def _growth(self, operands: Sequence[Operand], i: int, j: int) -> float:
-        return self._size(self._result(operands, i, j)) / max(self._size(operands[k].labels) for k in (i, j))
-
-    def fold(self, operands: list[Operand], *, wholly: bool) -> None:
+    def fold_constants(self, operands: list[Operand], *, may_enlarge: bool) -> None:
         """Multiply the constants that share a label: all of them, or while that makes nothing larger."""
         while True:
-            constants = [i for i, operand in enumerate(operands) if operand.depth < 0]
-            pairs = [
-                (self._size(self._result(operands, i, j)), i, j)
-                for i, j in combinations(constants, 2)
-                if not (
-                    set(operands[i].labels).isdisjoint(operands[j].labels) and operands[i].labels and operands[j].labels
-                )
-                and (wholly or self._growth(operands, i, j) <= 1)
-            ]
+            constants = [i for i, operand in enumerate(operands) if operand.depth == CONSTANT_DEPTH]
+            pairs = [(i, j) for i, j in combinations(constants, 2) if not _is_outer_product(operands[i], operands[j])]
+            if not may_enlarge:
+                pairs = [(i, j) for i, j in pairs if not self._enlarges(operands, i, j)]
             if not pairs:
                 return
-            self._merge(operands, *min(pairs)[1:], None)
+            self.multiply(operands, *self._smallest_product(operands, pairs))
 
-    def sweep(self, operands: list[Operand], program: Code) -> int:
-        for depth in range(len(program.layout), -1, -1):
-            if depth:
-                operands.insert(0, Operand(program.emit("weight", (), depth), (), depth))
-            while True:
-                here = [i for i, operand in enumerate(operands) if operand.depth == depth]
-                pairs = list(combinations(here, 2))
-                if not any(operands[i].labels for i in here):
-                    pairs = [(here[0], here[1])] if pairs else []
-                for i in here:
-                    near = (
-                        j
-                        for j, x in enumerate(operands)
-                        if x.depth < 0 and not set(x.labels).isdisjoint(operands[i].labels)
-                    )
-                    pairs += [(i, j) for j in near if len(here) > 1 or not depth or self._growth(operands, i, j) <= 1]
-                if not pairs:
-                    break
-                best = (
-                    pairs[0]
-                    if len(pairs) == 1
-                    else min(pairs, key=lambda pair: self._size(self._result(operands, *pair)))
-                )
-                self._merge(operands, *best, program)
-            if depth:
-                last = operands[here[0]]
-                operands[here[0]] = Operand(program.emit("sum", (last.value,), depth), last.labels, depth - 1)
+    def integrate(self, operands: list[Operand], program: Program) -> int:
+        """Write the integral of the whole product into the program, and give the number of its last instruction.
+
+        The earliest time is summed first, as soon as everything that depends on it is multiplied.
+        """
+        for depth in range(program.dimension, 0, -1):
+            operands.insert(0, Operand(program.emit(LoadWeights(depth)), (), depth))
+            self._multiply_at_depth(operands, depth, program)
+            (i,) = (i for i, operand in enumerate(operands) if operand.depth == depth)
+            summed = program.emit(SumOverTime((operands[i].value,), depth))
+            operands[i] = Operand(summed, operands[i].labels, depth - 1)
+        self._multiply_at_depth(operands, 0, program)
         while len(operands) > 1:
-            self._merge(operands, 0, 1, program)
-        return program.constant(operands[0].value) if operands[0].depth < 0 else operands[0].value
+            self.multiply(operands, 0, 1, program)
+        return operands[0].instruction(program)
+
+    def _multiply_at_depth(self, operands: list[Operand], depth: int, program: Program) -> None:
+        """Make one operand of all that have this depth."""
+        while pairs := self._pairs_at_depth(operands, depth):
+            self.multiply(operands, *self._smallest_product(operands, pairs), program)
+
+    def _pairs_at_depth(self, operands: Sequence[Operand], depth: int) -> list[tuple[int, int]]:
+        """What may be multiplied next: two operands of this depth, or one and a constant that shares a label."""
+        here = [i for i, operand in enumerate(operands) if operand.depth == depth]
+        if not any(operands[i].labels for i in here):
+            return [(here[0], here[1])] if len(here) > 1 else []
+        pairs = list(combinations(here, 2))
+        # When only the sum over this time is left, a constant that would enlarge the array waits until after it.
+        may_enlarge = len(here) > 1 or depth == 0
+        for i in here:
+            labels = set(operands[i].labels)
+            for j, other in enumerate(operands):
+                is_neighbour = other.depth == CONSTANT_DEPTH and not labels.isdisjoint(other.labels)
+                if is_neighbour and (may_enlarge or not self._enlarges(operands, i, j)):
+                    pairs.append((i, j))
+        return pairs
 
 
-def contract_constants(
-    arrays: Sequence[tuple[Array, tuple[Label, ...]]], kept: tuple[Label, ...], arithmetic: Arithmetic
-) -> Array:
-    """The product of labelled arrays, summed over all labels but those kept."""
-    contraction = Contraction(
-        {label: n for array, labels in arrays for label, n in zip(labels, array.shape)}, arithmetic
-    )
-    operands = [Operand(arithmetic.array(1), ()), *(Operand(*pair) for pair in arrays), Operand(None, kept, 0)]
-    contraction.fold(operands, wholly=True)
+def _is_outer_product(left: Operand, right: Operand) -> bool:
+    return bool(left.labels and right.labels) and set(left.labels).isdisjoint(right.labels)
+
+
+def _subscripts(left: tuple[Label, ...], right: tuple[Label, ...], result: tuple[Label, ...]) -> Subscripts:
+    """The labels numbered as they come, so that like products of different diagrams are one instruction."""
+    number = {label: n for n, label in enumerate(dict.fromkeys(left + right))}.__getitem__
+    return Subscripts(tuple(map(number, left)), tuple(map(number, right)), tuple(map(number, result)))
+
+
+def contract_constants(factors: Sequence[Factor], kept: tuple[Label, ...], arithmetic: Arithmetic) -> Array:
+    """The product of the factors, summed over all labels but those kept."""
+    sizes = {label: size for labels, array in factors for label, size in zip(labels, array.shape)}
+    contraction = Contraction(sizes, arithmetic)
+    operands = [Operand(arithmetic.array(1), ())]
+    operands += [Operand(array, labels) for labels, array in factors]
+    operands.append(Operand.awaited(kept))
+    contraction.fold_constants(operands, may_enlarge=True)
     while len(operands) > 2:
-        contraction._merge(operands, 0, 1, None)
-    return operands[0].value.transpose([operands[0].labels.index(label) for label in kept])
+        contraction.multiply(operands, 0, 1)
+    product, _ = operands
+    return product.value.transpose([product.labels.index(label) for label in kept])

@@ -4,30 +4,34 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from math import inf
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import sympy as sp
 from scipy.sparse.csgraph import shortest_path
 from sympy.core.function import AppliedUndef
 
+from ...aliases import Array, Scalar
 from ...theory.amputation import to_integrate
 from ...theory.observable import Observable, ObservationTime
-from ...theory.problem import Interaction, LinearProblem, Theory
+from ...theory.problem import Interaction, LinearProblem, Tensor, Theory
 from ...theory.times import mean_component, time
-from ...topology.classify import point_lines
 from ...topology.graph import Diagram
-from ..arithmetic import Arithmetic, Array, Doubles, magnitude
-from ..grids.kernels import Kernels, Tables
-from .contraction import contract_constants
-from .network import Edge, Factor, Label, Network, TimeOf, TimeRange
+from ..arithmetic import Arithmetic, Doubles, magnitude
+from ..grids.kernels import Kernels, PropagatorTables
+from .from_diagram import diagram_network, network_vanishes, operator_points, tensor_factor
+from .network import Edge, Factor, Label, Network, TimeOf, TimeRange, VaryingFactor
 
 _DENSE_ENTRIES = 1024
+_DENSE_RANK = 16
+
+_Operator = TypeVar("_Operator", Interaction, Observable)
 
 
 def _array_function(
-    entries: dict, shape: tuple[int, ...], arguments: Sequence[sp.Symbol], arithmetic: Arithmetic
+    entries: Tensor, shape: tuple[int, ...], arguments: Sequence[sp.Symbol], arithmetic: Arithmetic
 ) -> Callable[..., Array]:
+    """The tensor as a function of arrays that broadcast. Its own axes come after theirs."""
     distinct = list(dict.fromkeys(entries.values()))
     function = arithmetic.function(arguments, distinct)
 
@@ -36,171 +40,212 @@ def _array_function(
         for expr, result in results.items():
             if not np.isfinite(magnitude(result)).all():
                 raise ValueError(f"{expr} is infinite or NaN at some of the times that are integrated over")
-        array: Array = np.zeros(
-            np.broadcast_shapes(*map(np.shape, values)) + shape, dtype=np.result_type(float, *results.values())
-        )
+        time_shape = np.broadcast_shapes(*map(np.shape, values))
+        array: Array = np.zeros(time_shape + shape, dtype=np.result_type(float, *results.values()))
         for index, expr in entries.items():
-            array[(..., *index)] = results[expr]
+            at_all_times: tuple = (..., *index)
+            array[at_all_times] = results[expr]
         return array
 
     return evaluate
 
 
 def matrix_function(matrix: sp.Matrix, n_times: int, arithmetic: Arithmetic) -> Callable[..., Array]:
-    scalar = matrix.is_square and matrix == matrix[0] * sp.eye(matrix.rows)
-    entries, shape = ({(0, 0): matrix[0]}, (1, 1)) if scalar else (matrix.todok() or {(0, 0): sp.S.Zero}, matrix.shape)
-    return _array_function(entries, shape, [time(i) for i in range(n_times)], arithmetic)
+    """The matrix as a function of ``time(0)``, ``time(1)`` and so on. A multiple of the identity comes 1 by 1."""
+    times = [time(i) for i in range(n_times)]
+    if matrix.is_square and matrix == matrix[0] * sp.eye(matrix.rows):
+        return _array_function({(0, 0): matrix[0]}, (1, 1), times, arithmetic)
+    return _array_function(matrix.todok() or {(0, 0): sp.S.Zero}, matrix.shape, times, arithmetic)
 
 
 def break_times(exprs: Sequence[sp.Basic]) -> set[sp.Expr]:
     """The fixed times at which a step, a kink or a piecewise function switches."""
-    edges = set()
+    # Each of these is zero at a switch.
+    switches = set()
     for expr in exprs:
-        edges |= {node.args[0] for node in expr.atoms(sp.Heaviside, sp.Abs, sp.sign)}
-        edges |= {node.args[0] - node.args[-1] for node in expr.atoms(sp.Min, sp.Max, sp.Rel)}
-    for kink in {kink for edge in edges for kink in edge.atoms(sp.Abs)}:
-        edges |= {edge.xreplace({kink: sign * kink.args[0]}) for edge in edges for sign in (1, -1)}
-    linear = [
-        (e, t)
-        for e in edges
-        for t in e.free_symbols
-        if len(e.free_symbols) == 1 and e.diff(t).is_number and e.diff(t) != 0
-    ]
-    return {-edge.subs(t, 0) / edge.diff(t) for edge, t in linear}
+        switches |= {node.args[0] for node in expr.atoms(sp.Heaviside, sp.Abs, sp.sign)}
+        switches |= {node.args[0] - node.args[-1] for node in expr.atoms(sp.Min, sp.Max, sp.Rel)}
+    for kink in sp.Tuple(*switches).atoms(sp.Abs):
+        (inside,) = kink.args
+        switches |= {switch.xreplace({kink: branch}) for switch in switches for branch in (inside, -inside)}
+
+    zeros = set()
+    for switch in switches:
+        if len(switch.free_symbols) == 1:
+            (t,) = switch.free_symbols
+            slope = switch.diff(t)
+            if slope.is_number and slope != 0:
+                zeros.add(-switch.subs(t, 0) / slope)
+    return zeros
 
 
 @lru_cache(maxsize=2)
 def kernels(problem: LinearProblem, breaks: frozenset[sp.Expr], arithmetic: Arithmetic) -> Kernels:
-    noise, white = matrix_function(problem.coloured, 2, arithmetic), matrix_function(problem.white, 1, arithmetic)
+    """The linear problem as functions of arrays. Its components hold the positions, so the sites play no part."""
+    coloured = matrix_function(problem.coloured, 2, arithmetic)
+    white = matrix_function(problem.white, 1, arithmetic)
+    covariance = problem.initial_covariance
     return Kernels(
-        problem.linear.rows,
-        arithmetic.number(problem.start),
-        arithmetic,
+        size=problem.linear.rows,
+        start=arithmetic.number(problem.start),
+        arithmetic=arithmetic,
         linear=matrix_function(problem.linear, 1, arithmetic),
-        noise=(lambda x, y, t, s: noise(t, s)) if problem.coloured.todok() else None,
+        noise=(lambda x, y, t, s: coloured(t, s)) if problem.coloured.todok() else None,
         white=(lambda x, y, t: white(t)) if problem.white.todok() else None,
         source=matrix_function(problem.source, 1, arithmetic),
         initial_mean=arithmetic.array(problem.initial_mean.tolist()),
-        initial_covariance=arithmetic.array(problem.initial_covariance.tolist())
-        if problem.initial_covariance.todok()
-        else None,
-        breaks=[arithmetic.number(when) for when in breaks],
+        initial_covariance=arithmetic.array(covariance.tolist()) if covariance.todok() else None,
+        breaks=[arithmetic.number(break_time) for break_time in breaks],
     )
 
 
-class _Coupling:
-    """A tensor as factors. A large one is a list of its entries, with a matrix that picks each leg's component."""
+def _is_sparse(tensor: Tensor, size: int, rank: int) -> bool:
+    """Whether it is better kept as a list of its entries."""
+    mostly_zeros = size**rank > max(_DENSE_ENTRIES, 8 * len(tensor))
+    return mostly_zeros or rank > _DENSE_RANK or (len(tensor) == 1 and rank > 0)
 
-    def __init__(self, source: Interaction | Observable, size: int, arithmetic: Arithmetic) -> None:
-        tensor, self._points = source.tensor, len(source.shape)
-        rank = sum(slot.legs for point in source.shape for slot in point)
+
+class _OperatorTensor:
+    """The tensor of an interaction or of the observable. It may hold the times of its points, and the mean at those.
+
+    A sparse one is a list of its entries, with a matrix for each leg that picks the component of each entry.
+    """
+
+    def __init__(self, operator: Interaction | Observable, size: int, arithmetic: Arithmetic) -> None:
+        tensor = operator.tensor
+        rank = sum(slot.legs for point in operator.shape for slot in point)
+        self.shape = (size,) * rank
         self._picks: list[Array] | None = None
-        self._shape = (size,) * rank
-        if size**rank > max(_DENSE_ENTRIES, 8 * len(tensor)) or rank > 16 or (len(tensor) == 1 and rank > 0):
-            self._picks = [arithmetic.array(np.eye(size)[[index[leg] for index in tensor]]) for leg in range(rank)]
-            tensor, self._shape = {(n,): value for n, value in enumerate(tensor.values())}, (len(tensor),)
-        means = sorted(
-            {f for value in tensor.values() for f in value.atoms(AppliedUndef) if mean_component(f) is not None},
-            key=str,
-        )
-        times, stand_ins = [time(i) for i in range(self._points)], [sp.Dummy() for _ in means]
-        self._means = [(mean_component(f), times.index(f.args[0])) for f in means]
-        tensor = {index: value.xreplace(dict(zip(means, stand_ins))) for index, value in tensor.items()}
-        self._function = _array_function(
-            tensor or {(0,) * len(self._shape): sp.S.Zero}, self._shape, times + stand_ins, arithmetic
-        )
-        constant = not any(value.free_symbols for value in tensor.values())
-        self._value = self._function(*[arithmetic.array(0)] * self._points) if constant else None
+        if _is_sparse(tensor, size, rank):
+            identity = np.eye(size)
+            self._picks = [arithmetic.array(identity[[index[leg] for index in tensor]]) for leg in range(rank)]
+            self.shape = (len(tensor),)
+            tensor = {(n,): value for n, value in enumerate(tensor.values())}
 
-    def __call__(self, tables: Tables | None, times: Sequence[Array]) -> Array:
+        times = [time(point) for point in range(len(operator.shape))]
+        functions = sp.Tuple(*tensor.values()).atoms(AppliedUndef)
+        means = sorted((function for function in functions if mean_component(function) is not None), key=str)
+        self._means = [(mean_component(mean), times.index(mean.args[0])) for mean in means]
+        """The component and the point of each."""
+        stand_ins = {mean: sp.Dummy() for mean in means}
+        tensor = {index: value.xreplace(stand_ins) for index, value in tensor.items()}
+
+        entries = tensor or {(0,) * len(self.shape): sp.S.Zero}
+        self._function = _array_function(entries, self.shape, [*times, *stand_ins.values()], arithmetic)
+        self.constant: Array | None = None
+        if not any(value.free_symbols for value in tensor.values()):
+            self.constant = self._function(*(arithmetic.array(0) for _ in times))
+
+    def __call__(self, tables: PropagatorTables | None, times: Sequence[Array]) -> Array:
         if tables is None:
-            return self._function(*times, *(times[0] * 0 + 1 for _ in self._means))
-        means = {point: tables.mean(times[point]) for point in {point for _, point in self._means}}
-        if means and tables.kernels.start != -inf:
-            initial = np.asarray(tables.kernels.initial_mean).ravel()
-            means = {p: np.where((times[p] == tables.kernels.start)[..., None], initial, m) for p, m in means.items()}
-        return self._function(*times, *(means[point][..., component] for component, point in self._means))
+            ones = [times[0] * 0 + 1 for _ in self._means]
+            return self._function(*times, *ones)
+        points = {point for _, point in self._means}
+        mean_at_point = {point: _tabulated_mean(tables, times[point]) for point in points}
+        return self._function(*times, *(mean_at_point[point][..., component] for component, point in self._means))
 
-    def factors(self, nodes: tuple[int, ...], legs: Sequence[Label]) -> list[Factor]:
-        labels = tuple(legs) if self._picks is None else (("entry", nodes),)
-        main = Factor(labels, self, nodes, self._shape) if self._value is None else Factor(labels, self._value)
-        return [main, *(Factor((*labels, leg), pick) for leg, pick in zip(legs, self._picks or ()))]
-
-
-def _reach(problem: LinearProblem) -> tuple[Array, Array]:
-    """Where R and C may be other than zero."""
-
-    def pattern(*matrices: sp.Matrix) -> Array:
-        found = np.zeros(problem.linear.shape)
-        for entry in (entry for matrix in matrices for entry in matrix.todok()):
-            found[entry] = 1
-        return found
-
-    response = np.isfinite(shortest_path(pattern(problem.linear), unweighted=True)) * 1.0
-    return response, np.sign(
-        response @ pattern(problem.white, problem.coloured, problem.initial_covariance) @ response.T
-    )
+    def factors(self, points: tuple[int, ...], legs: Sequence[Label]) -> list[Factor | VaryingFactor]:
+        """The tensor at these points of a diagram, with these labels on its legs."""
+        if self._picks is None:
+            return [tensor_factor(self, tuple(legs), points)]
+        entry = ("entry", points)
+        picks = [Factor((entry, leg), pick) for leg, pick in zip(legs, self._picks)]
+        return [tensor_factor(self, (entry,), points), *picks]
 
 
-def all_vanish(theory: Theory, observable: Observable, diagrams: Sequence[Diagram]) -> bool:
-    """Whether no routing of components through any of the diagrams is open."""
+def _tabulated_mean(tables: PropagatorTables, times: Array) -> Array:
+    """At the start it is the initial value itself, which interpolation would give only to within rounding."""
+    mean = tables.mean(times)
+    start = tables.kernels.start
+    if start == -inf:
+        return mean
+    return np.where((times == start)[..., None], np.asarray(tables.kernels.initial_mean).ravel(), mean)
 
-    def pattern(source: Any) -> Any:
-        return replace(
-            source, terms=tuple(replace(term, coefficient=sp.S(int(term.coefficient != 0))) for term in source.terms)
-        )
 
-    (response, correlation), timeless = (
-        _reach(theory.free),
-        replace(pattern(observable), times=(ObservationTime(sp.S.Zero),) * len(observable.times)),
-    )
-    for network in networks(
-        Theory(theory.free, tuple(map(pattern, theory.interactions))), timeless, diagrams, Doubles()
-    ):
-        lines = [(response if edge.response else correlation, edge.labels) for edge in network.edges]
-        if contract_constants([*lines, *((factor.value, factor.labels) for factor in network.factors)], (), Doubles()):
-            return False
-    return True
+def _observed_ranges(observable: Observable, arithmetic: Arithmetic) -> list[TimeRange]:
+    variables = [time(point) for point in range(len(observable.times))]
+
+    def limit(expr: sp.Expr | None) -> Scalar | TimeOf | None:
+        if expr is None:
+            return None
+        if expr is sp.oo:
+            raise ValueError("an integral up to oo needs a closed form; give it a finite upper limit")
+        return TimeOf(variables.index(expr)) if expr in variables else arithmetic.number(expr)
+
+    return [TimeRange(limit(observed.upper), limit(observed.lower)) for observed in observable.times]
+
+
+def _networks_of_observable(
+    theory: Theory, observable: Observable, diagrams: Sequence[Diagram], arithmetic: Arithmetic
+) -> list[Network]:
+    size = theory.free.linear.rows
+    observed_ranges = _observed_ranges(observable, arithmetic)
+    observed_tensor = _OperatorTensor(observable, size, arithmetic)
+    vertex_tensors = [_OperatorTensor(interaction, size, arithmetic) for interaction in theory.interactions]
+
+    def network(diagram: Diagram) -> Network:
+        skeleton = diagram.skeleton
+        time_ranges = list(observed_ranges)
+        tensors = [observed_tensor]
+        for kind, points in skeleton.vertices:
+            time_range = TimeRange.fixed_at(-inf) if theory.interactions[kind].initial else TimeRange()
+            time_ranges += [time_range] * len(points)
+            tensors.append(vertex_tensors[kind])
+
+        # A leg's label is the (line, end) that is attached to it.
+        line_labels = [((line, 0), (line, 1)) for line in range(len(diagram.r_lines) + len(diagram.pairing))]
+        legs_of_slots = list(zip(diagram.leg_lines(), skeleton.point_of))
+        factors: list[Factor | VaryingFactor] = [Factor((), arithmetic.array(sp.Rational(1, diagram.symmetry)))]
+        for tensor, points in zip(tensors, operator_points(diagram)):
+            legs = [leg for slot_legs, point in legs_of_slots if point in points for leg in slot_legs]
+            factors += tensor.factors(points, legs)
+        return diagram_network(diagram, line_labels, factors, time_ranges)
+
+    return [network(diagram) for diagram in diagrams]
 
 
 def networks(
     theory: Theory, observable: Observable, diagrams: Sequence[Diagram], arithmetic: Arithmetic
 ) -> list[Network]:
     """The diagrams without the strengths of their vertices."""
-    bare = Theory(theory.free, tuple(replace(vertex, strength=sp.S.One) for vertex in theory.interactions))
-    groups = to_integrate(bare, observable, diagrams).items()
-    return [network for own, listed in groups for network in _networks(bare, own, listed, arithmetic)]
-
-
-def _networks(
-    theory: Theory, observable: Observable, diagrams: Sequence[Diagram], arithmetic: Arithmetic
-) -> list[Network]:
-    size, integrated = theory.free.linear.rows, [time(i) for i in range(len(observable.times))]
-
-    def limit(when: sp.Expr) -> Array | TimeOf:
-        if when is sp.oo:
-            raise ValueError("an integral up to oo needs a closed form; give it a finite upper limit")
-        return TimeOf(integrated.index(when)) if when in integrated else arithmetic.number(when)
-
-    observed = [
-        TimeRange(limit(clock.upper), None if clock.lower is None else limit(clock.lower)) for clock in observable.times
-    ]
-    outer, inner = (
-        _Coupling(observable, size, arithmetic),
-        [_Coupling(v, size, arithmetic) for v in theory.interactions],
-    )
+    bare = Theory(theory.free, tuple(replace(interaction, strength=sp.S.One) for interaction in theory.interactions))
     found = []
-    for diagram in diagrams:
-        skeleton, slots = diagram.skeleton, diagram.leg_lines()
-        edges = [
-            Edge(n < len(diagram.r_lines), ends, (0, 0), ((n, 0), (n, 1)))
-            for n, ends in enumerate(point_lines(diagram))
-        ]
-        windows, factors = list(observed), [Factor((), arithmetic.array(sp.Rational(1, diagram.symmetry)))]
-        for kind, points in [(None, tuple(range(skeleton.n_external))), *skeleton.vertices]:
-            legs = [leg for slot, own in zip(slots, skeleton.point_of) if own in points for leg in slot]
-            factors += (outer if kind is None else inner[kind]).factors(points, legs)
-            if kind is not None:
-                windows += [TimeRange(-inf, None) if theory.interactions[kind].initial else TimeRange()] * len(points)
-        found.append(Network(tuple(windows), tuple(edges), tuple(factors)))
+    for own_observable, own_diagrams in to_integrate(bare, observable, diagrams).items():
+        found += _networks_of_observable(bare, own_observable, own_diagrams, arithmetic)
     return found
+
+
+def _propagator_patterns(problem: LinearProblem) -> tuple[Array, Array]:
+    """For R and for C, a matrix with 1 where it may be other than zero."""
+
+    def pattern(*matrices: sp.Matrix) -> Array:
+        found = np.zeros(problem.linear.shape)
+        for matrix in matrices:
+            for entry in matrix.todok():
+                found[entry] = 1
+        return found
+
+    response = np.isfinite(shortest_path(pattern(problem.linear), unweighted=True)).astype(float)
+    noise = pattern(problem.white, problem.coloured, problem.initial_covariance)
+    return response, np.sign(response @ noise @ response.T)
+
+
+def _coefficient_pattern(operator: _Operator) -> _Operator:
+    """With 1 for each coefficient that is not zero."""
+    terms = [replace(term, coefficient=sp.S.Zero if term.coefficient == 0 else sp.S.One) for term in operator.terms]
+    return replace(operator, terms=tuple(terms))
+
+
+def all_vanish(theory: Theory, observable: Observable, diagrams: Sequence[Diagram]) -> bool:
+    """Whether no routing of components through any of the diagrams is open. The parameters may be symbols."""
+    response, correlation = _propagator_patterns(theory.free)
+
+    def stand_in(part: Edge | VaryingFactor) -> Array:
+        if isinstance(part, VaryingFactor):
+            return np.ones(part.shape)
+        return response if part.response else correlation
+
+    theory = Theory(theory.free, tuple(_coefficient_pattern(interaction) for interaction in theory.interactions))
+    at_time_zero = (ObservationTime(sp.S.Zero),) * len(observable.times)
+    observable = replace(_coefficient_pattern(observable), times=at_time_zero)
+    return all(network_vanishes(network, stand_in) for network in networks(theory, observable, diagrams, Doubles()))

@@ -1,20 +1,28 @@
-"""A sum of networks, integrated to a tolerance by one of the rules."""
+"""A sum of networks, integrated to a tolerance by one of the rules.
+
+The tables of R and C are refined first, and then the rule. A start in the far past is moved back until it no longer
+matters.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
-from math import ceil, inf, log, log10, sqrt
+from math import ceil, inf, log, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
+from ...aliases import Array, Scalar
 from ...jobs import in_batches
 from ..accuracy import Estimate, refine
-from ..arithmetic import Array, Doubles
-from ..grids.features import features
-from ..grids.kernels import Kernels, OneTime, PanelsTooWide, Tables
-from .network import Factor, Network, TimeRange
-from .program import Program, compile_networks, line_table, table_keys
+from ..grids.horizon import horizon
+from ..grids.kernels import Kernels, PropagatorTables
+from ..grids.panels import OneTime
+from ..grids.resolution import Resolution
+from .compiler import compile_networks, lines_needed
+from .network import Network, TimeRange, VaryingFactor
+from .program import Program, RunData
 from .rules import SCRAMBLINGS, Chunk, gauss, gauss_nodes, onto_sector, sobol
 
 GAUSS_DIMENSIONS = 5
@@ -26,13 +34,19 @@ _MAX_WORK = 6e10
 _PARALLEL_POINTS = 200_000
 """Fewer points than this take less time than sending the tables to a worker."""
 _MAX_AXIS_NODES = 1500
+_FIRST_SAMPLES = 2**12
+_CHEAP_SAMPLES = 256
 _ROUNDING = 600
+"""The error that refining cannot remove, in roundings of the sum of the terms' sizes."""
 _STANDARD_ERRORS = 4
 _MAX_HORIZONS = 6
+_HORIZON_GROWTH = 1.3
 
 
 @dataclass(frozen=True)
 class Options:
+    """How to integrate: by Gauss's rule, or with ``qmc`` by Sobol points."""
+
     rtol: float
     qmc: bool = False
     samples: int | None = None
@@ -41,200 +55,204 @@ class Options:
     n_jobs: int = 1
 
 
-def _run(tables: Tables, times: Sequence[Array], scale: Array, jobs: Iterable[tuple[Program, Chunk]]) -> list[tuple]:
-    arithmetic, found = tables.kernels.arithmetic, []
+class _Task(NamedTuple):
+    program: Program
+    chunk: Chunk
+
+
+def _run_tasks(
+    tables: PropagatorTables, fixed_times: Sequence[Scalar], scale: Scalar, tasks: Iterable[_Task]
+) -> list[tuple[Scalar, Scalar]]:
+    """For each task, its part of the integral, and the same with each term's absolute value."""
+    arithmetic = tables.kernels.arithmetic
+    parts = []
     with arithmetic.precision():
-        for program, chunk in jobs:
-            nodes, weights, _ = onto_sector(chunk, program.layout, times, scale, arithmetic)
-            total, size = program.run(tables, times, nodes, weights)
-            found.append((total.sum(), size.sum()))
-    return found
+        for program, chunk in tasks:
+            mapped = onto_sector(chunk, program.epochs, fixed_times, scale, arithmetic)
+            total, absolute = program.run(RunData(tables, fixed_times, mapped.coordinates, mapped.weights))
+            parts.append((total.sum(), absolute.sum()))
+    return parts
 
 
-def _profiles(networks: Sequence[Network]) -> list[OneTime]:
+def _coupling_profiles(networks: Sequence[Network]) -> list[OneTime]:
     """The couplings that depend on time, each with all its points at one time."""
 
-    def profile(factor: Factor) -> OneTime:
-        return lambda t: np.broadcast_to(factor.value(None, [t] * len(factor.nodes)), (len(t), *factor.shape))
+    def at_one_time(factor: VaryingFactor, times: Array) -> Array:
+        values = factor.function(None, [times] * len(factor.points))
+        return np.broadcast_to(values, (len(times), *factor.shape))
 
-    varying = {factor.value: factor for network in networks for factor in network.factors if factor.nodes}
-    return list(map(profile, varying.values()))
+    distinct = {factor.function: factor for network in networks for factor in network.varying_factors}
+    return [partial(at_one_time, factor) for factor in distinct.values()]
 
 
-class _Span:
-    """The integral from one finite first time."""
+class _FiniteIntegral:
+    """The sum of the networks, when the problem starts at the first of the rising fixed times."""
 
-    def __init__(self, networks: Sequence[Network], kernels: Kernels, times: Sequence[Array], options: Options) -> None:
-        self._networks, self._kernels, self._options = networks, kernels, options
-        self._keys = table_keys(networks)
-        sites = list(dict.fromkeys(site for key in self._keys for site in key or ()))
-        self._times = sorted({*times, *(t for t in kernels.breaks if times[0] < t < times[-1])})
-        for function in (*kernels.profiles(sites), *_profiles(networks)):
-            self._times = sorted({*self._times, *features(function, self._times, kernels.arithmetic)})
-        self._edges = (
-            times[0],
-            *sorted({*self._times[1:-1]} - {*times} | {*kernels.breaks} & {*self._times[1:-1]}),
-            times[-1],
-        )
-        self._shortest = kernels.shortest_scale(times[0], times[-1], sites)
-        self._digits = min(ceil(-_log10(options.rtol)), kernels.arithmetic.digits)
-        self._compiled: tuple[list, list[Program]] | None = None
-        self._scale: Array = None
+    def __init__(
+        self, networks: Sequence[Network], kernels: Kernels, fixed_times: Sequence[Scalar], options: Options
+    ) -> None:
+        self._networks = networks
+        self._arithmetic = kernels.arithmetic
+        self._options = options
+        self._lines = lines_needed(networks)
+        sites = list(dict.fromkeys(site for pair in self._lines if pair is not None for site in pair))
+        self._resolution = Resolution(kernels, fixed_times, options.rtol, sites, _coupling_profiles(networks))
+        self._compiled: list[Program] | None = None
+        self._compiled_matrices: list[Array | None] = []
+        self._scale: Scalar | None = None
 
-    def levels(self) -> tuple[Iterator[Tables], bool]:
-        first, last = self._times[0], self._times[-1]
-        degree = max(12, min(self._digits + 6, 16), min(self._digits, 24), round(0.7 * self._digits))
-        counts, resolved = self._kernels.panel_counts(float(last - first), self._shortest, degree)
+    def estimate(self) -> Estimate:
+        tables, table_error = self._refined_tables()
+        if self._options.qmc:
+            value, error = self._refined_sobol(tables)
+        else:
+            value, error = refine(self._gauss_levels(tables), self._options.rtol / 2)
+        return Estimate(value, error + table_error if self._resolution.sees_shortest_scale else inf)
 
-        # A short piece between two cuts keeps its one panel, so there the degree rises too.
-        def usable() -> Iterator[Tables]:
-            for level, panels in enumerate(counts):
-                try:
-                    tables = self._kernels.tables(self._edges, panels, degree + min(level, 12) * (len(self._edges) > 2))
-                    _ = tables.response
-                    yield tables
-                except PanelsTooWide:
-                    if panels == counts[-1]:
-                        raise ValueError(
-                            f"the linear part is too stiff to tabulate over a time of {float(last - first):.3g}"
-                        ) from None
+    def _refined_tables(self) -> tuple[PropagatorTables, Scalar]:
+        """Tables that are fine enough, and their error. A cheap rule weighs their errors as the integral does."""
+        finest = None
 
-        return usable(), resolved
+        def cheap_estimates() -> Iterator[Estimate]:
+            nonlocal finest
+            for tables in self._resolution.levels():
+                finest = tables
+                if self._options.qmc:
+                    yield self._sobol(tables, _CHEAP_SAMPLES, np.random.SeedSequence(0))
+                else:
+                    yield self._gauss(tables, level=1)
 
-    def _programs(self, tables: Tables) -> list[Program]:
-        matrices: list = [line_table(tables, key).matrix for key in self._keys]
-        if self._compiled is None or not all(np.array_equal(*pair) for pair in zip(matrices, self._compiled[0])):
-            self._compiled = matrices, compile_networks(self._networks, self._times, tables)
-        return self._compiled[1]
+        error = refine(cheap_estimates(), self._options.rtol / 4).error
+        assert finest is not None
+        return finest, error
 
-    def _sum(self, tables: Tables, jobs: Sequence[tuple[Program, Chunk]]) -> Estimate:
+    def _programs(self, tables: PropagatorTables) -> list[Program]:
+        """They hold the tables' constant matrices, so they are compiled again only when those change."""
+        matrices = [tables.line(sites).matrix for sites in self._lines]
+        if self._compiled is None or not all(map(_same_matrix, matrices, self._compiled_matrices)):
+            self._compiled = compile_networks(self._networks, self._resolution.times, tables)
+            self._compiled_matrices = matrices
+        return self._compiled
+
+    def _decay_scale(self, tables: PropagatorTables) -> Scalar:
+        """The scale on which the rules thin out their points. The first tables fix it, so that levels compare."""
         if self._scale is None:
-            span, memory = float(self._times[-1] - self._times[0]), tables.memory(0.37)
-            scale = sqrt(max(memory, self._shortest) * self._shortest) if memory < span / 3 else inf
-            self._scale = self._kernels.arithmetic.number(min(scale, 10 * span if memory > span / 3 else span))
-        points = sum(np.broadcast(*chunk.coordinates).size for _, chunk in jobs if chunk.coordinates)
-        worth_sending = points * self._kernels.arithmetic.cost > _PARALLEL_POINTS
-        parts = in_batches(
-            partial(_run, tables, self._times, self._scale),
-            jobs,
-            self._options.n_jobs if worth_sending else 1,
-            "integrating",
-        )
+            span, shortest = self._resolution.span, self._resolution.shortest_scale
+            memory = tables.memory(0.37)  # about 1/e
+            if memory < span / 3:
+                scale = min(sqrt(max(memory, shortest) * shortest), span)
+            else:
+                scale = 10 * span if memory > span / 3 else span
+            self._scale = self._arithmetic.number(scale)
+        return self._scale
+
+    def _sum(self, tables: PropagatorTables, tasks: Sequence[_Task]) -> Estimate:
+        """The sum over the tasks, with the error of rounding."""
+        run = partial(_run_tasks, tables, self._resolution.times, self._decay_scale(tables))
+        points = sum(task.chunk.size for task in tasks)
+        worth_sending = points * self._arithmetic.cost > _PARALLEL_POINTS
+        parts = in_batches(run, tasks, self._options.n_jobs if worth_sending else 1, "integrating")
+        total = sum(value for value, _ in parts)
         absolute = sum(size for _, size in parts)
-        return Estimate(sum(value for value, _ in parts), _ROUNDING * self._kernels.arithmetic.eps * absolute)
+        return Estimate(total, _ROUNDING * self._arithmetic.eps * absolute)
 
-    def _gauss(self, tables: Tables, level: int) -> Estimate:
-        arithmetic, jobs = self._kernels.arithmetic, []
+    def _gauss(self, tables: PropagatorTables, level: int) -> Estimate:
+        tasks = []
         for program in self._programs(tables):
-            dimension, most = len(program.layout), max(1, _CHUNK_ENTRIES * 16 // (15 + program.width))
-            jobs += [(program, chunk) for chunk in gauss(dimension, gauss_nodes(dimension, level), most, arithmetic)]
-        return self._sum(tables, jobs)
+            most_points = max(1, _CHUNK_ENTRIES * 16 // (15 + program.width))
+            chunks = gauss(program.dimension, gauss_nodes(program.dimension, level), most_points, self._arithmetic)
+            tasks += [_Task(program, chunk) for chunk in chunks]
+        return self._sum(tables, tasks)
 
-    def _gauss_levels(self, tables: Tables) -> Iterator[Estimate]:
-        programs, cost = self._programs(tables), self._kernels.arithmetic.cost
+    def _gauss_levels(self, tables: PropagatorTables) -> Iterator[Estimate]:
+        """Ever finer rules: three at least, and then as long as they are affordable."""
+        programs = self._programs(tables)
         for level in count():
-            nodes = [gauss_nodes(len(program.layout), level) for program in programs]
-            # Only the few hundred products at the earliest time are taken at every point.
-            work = sum(n ** len(p.layout) * (300 + len(p) / n) * p.width for n, p in zip(nodes, programs))
-            if level > 2 and (work * cost > _MAX_WORK or min(nodes, default=inf) * cost**0.3 > _MAX_AXIS_NODES):
+            if level > 2 and not _gauss_is_affordable(programs, level, self._arithmetic.cost):
                 return
             yield self._gauss(tables, level)
 
-    def _sobol(self, tables: Tables, points: int, seed: np.random.SeedSequence) -> Estimate:
-        jobs = []
+    def _sobol(self, tables: PropagatorTables, points: int, seed: np.random.SeedSequence) -> Estimate:
+        tasks = []
         for program in self._programs(tables):
-            dimension, most = len(program.layout), max(16, 2**26 // ((len(program) + 1000) * program.width))
-            jobs += [
-                (program, chunk) for chunk in (sobol(dimension, points, most, seed) if dimension else [Chunk([], [])])
-            ]
-        return self._sum(tables, jobs)
+            most_points = max(16, 2**26 // ((len(program) + 1000) * program.width))
+            tasks += [_Task(program, chunk) for chunk in sobol(program.dimension, points, most_points, seed)]
+        return self._sum(tables, tasks)
 
-    def _scrambled(self, tables: Tables) -> Estimate:
+    def _refined_sobol(self, tables: PropagatorTables) -> Estimate:
+        """The mean over scramblings, with four times the points until their scatter is small enough."""
         options = self._options
         seeds = np.random.SeedSequence(options.seed).spawn(SCRAMBLINGS)
-        points = 2 ** max(0, ceil(log((options.samples or 2**12) / SCRAMBLINGS, 2)))
-        work = SCRAMBLINGS * sum((300 + len(program)) * program.width for program in self._programs(tables))
+        points = 2 ** max(0, ceil(log((options.samples or _FIRST_SAMPLES) / SCRAMBLINGS, 2)))
+        work_per_point = SCRAMBLINGS * sum((300 + len(program)) * program.width for program in self._programs(tables))
         while True:
             copies = [self._sobol(tables, points, seed) for seed in seeds]
             values = np.array([copy.value for copy in copies])
-            spread = values.std(ddof=1) / sqrt(SCRAMBLINGS) * (1 if options.samples else _STANDARD_ERRORS)
-            estimate = Estimate(values.mean(), spread + copies[0].error)
-            if options.samples or spread <= max(options.rtol / 2 * abs(estimate.value), copies[0].error):
-                return estimate
+            mean = values.mean()
+            standard_error = values.std(ddof=1) / sqrt(SCRAMBLINGS)
+            rounding = copies[0].error
+            if options.samples:
+                return Estimate(mean, standard_error + rounding)
+            scatter = standard_error * _STANDARD_ERRORS
             points *= 4
-            if points * work > _MAX_WORK:
-                return estimate
-
-    def integrate(self) -> Estimate:
-        """Refine the tables under a cheap rule, which weighs their errors as the integral does; then the rule."""
-        (levels, resolved), rtol, last = self.levels(), self._options.rtol, list[Tables]()
-
-        def cheaply() -> Iterator[Estimate]:
-            for tables in levels:
-                last[:] = [tables]
-                yield (
-                    self._sobol(tables, 256, np.random.SeedSequence(0)) if self._options.qmc else self._gauss(tables, 1)
-                )
-
-        table_error = refine(cheaply(), rtol / 4).error
-        value, error = self._scrambled(last[0]) if self._options.qmc else refine(self._gauss_levels(last[0]), rtol / 2)
-        return Estimate(value, error + table_error if resolved else inf)
+            if scatter <= max(options.rtol / 2 * abs(mean), rounding) or points * work_per_point > _MAX_WORK:
+                return Estimate(mean, scatter + rounding)
 
 
-def _log10(value: Array) -> float:
-    return log10(value) if isinstance(value, float) else float(value.context.log10(value))
+def _same_matrix(first: Array | None, second: Array | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    return np.array_equal(first, second)
 
 
-def _horizon(kernels: Kernels, first: Array, rtol: float) -> float:
-    """How long before ``first`` a stationary problem may be started."""
-    span = 1.0
-    for _ in range(60):
-        times = [first - kernels.arithmetic.number(span), first]
-        levels, resolved = _Span([], kernels, times, Options(1e-6)).levels()
-        if not resolved:
-            span /= 37
-            continue
-        memory = next(levels).memory(max(1e-6, float(rtol) / 100))
-        if memory < 0.9 * span:
-            return memory * max(1.0, (2 - _log10(rtol)) / 6)
-        if span > 1e3 * kernels.shortest_scale(times[0], first, []):
-            break
-        span *= 2
-    raise ValueError("there is no stationary state within reach: the response does not decay; give a finite start")
+def _gauss_is_affordable(programs: Sequence[Program], level: int, cost: float) -> bool:
+    work = 0.0
+    fewest_nodes = inf
+    for program in programs:
+        nodes = gauss_nodes(program.dimension, level)
+        # Only the few hundred products at the earliest time are taken at every point.
+        work += nodes**program.dimension * (300 + len(program) / nodes) * program.width
+        fewest_nodes = min(fewest_nodes, nodes)
+    return work * cost <= _MAX_WORK and fewest_nodes * cost**0.3 <= _MAX_AXIS_NODES
 
 
-def rough_tables(kernels: Kernels, times: Sequence[Array]) -> Tables:
-    """R and C up to the last of the rising times, good enough to show their pattern."""
+def _has_correlation_at(network: Network, time: Scalar) -> bool:
+    """Whether some C line ends on a point that is fixed at this time."""
+    ends = (point for edge in network.edges if not edge.response for point in edge.points)
+    return any(network.time_ranges[point] == TimeRange.fixed_at(time) for point in ends)
+
+
+def _from_finite_start(
+    networks: Sequence[Network], kernels: Kernels, times: Sequence[Scalar], options: Options
+) -> Estimate:
     start = kernels.start
-    if start == -inf:
-        start = times[0] - kernels.arithmetic.number(_horizon(kernels, times[0], 1e-3))
-    levels, _ = _Span([], kernels, [start, times[-1]], Options(1e-3)).levels()
-    return next(levels)
+    if kernels.initial_covariance is None and kernels.correlation is None:
+        # C vanishes at the start, which interpolation would give only to within rounding.
+        networks = [network for network in networks if not _has_correlation_at(network, start)]
+    if not times or times[-1] == start:
+        # Tables need some width, however little; no sector lies in it, for no fixed time ends it.
+        times = [start + max(1, abs(start)) * 1e3 * kernels.arithmetic.eps]
+        networks = [network for network in networks if not network.dimension]
+    return _FiniteIntegral(networks, kernels, [start, *times], options).estimate()
+
+
+def _from_far_past(
+    networks: Sequence[Network], kernels: Kernels, times: Sequence[Scalar], options: Options
+) -> Estimate:
+    times = times or [kernels.arithmetic.number(0)]
+    first_horizon = kernels.arithmetic.number(horizon(kernels, times[0], options.rtol))
+    starts = (times[0] - first_horizon * _HORIZON_GROWTH**n for n in range(_MAX_HORIZONS))
+    estimates = (_FiniteIntegral(networks, kernels, [start, *times], options).estimate() for start in starts)
+    return refine(estimates, options.rtol)
 
 
 def integrate(networks: Sequence[Network], kernels: Kernels, options: Options) -> Estimate:
     """The sum, with an error that covers the tables, the rule, rounding, and a start in the far past."""
-    arithmetic: Doubles = kernels.arithmetic
-    times = sorted({time for network in networks for time in network.fixed_times})
     if not networks:
-        return Estimate(arithmetic.number(0), 0.0)
+        return Estimate(kernels.arithmetic.number(0), 0.0)
+    times = sorted({time for network in networks for time in network.fixed_times})
     if times and times[0] < kernels.start:
         raise ValueError(f"the time {float(times[0]):g} is before the start, {float(kernels.start):g}")
-    if kernels.start != -inf:
-        if kernels.initial_covariance is None and kernels.correlation is None:
-            # C vanishes at the start, which interpolation would give only to within rounding.
-            at_start = TimeRange(kernels.start, None)
-            networks = [
-                n
-                for n in networks
-                if all(e.response or at_start not in [n.windows[i] for i in e.nodes] for e in n.edges)
-            ]
-        if not times or times[-1] == kernels.start:
-            # Tables need some width, however little; no sector lies in it, for no fixed time ends it.
-            times = [kernels.start + max(1, abs(kernels.start)) * 1e3 * arithmetic.eps]
-            networks = [network for network in networks if not network.dimension]
-        return _Span(networks, kernels, [kernels.start, *times], options).integrate()
-    times = times or [arithmetic.number(0)]
-    horizon = arithmetic.number(_horizon(kernels, times[0], options.rtol))
-    starts = (times[0] - horizon * 1.3**n for n in range(_MAX_HORIZONS))
-    return refine((_Span(networks, kernels, [start, *times], options).integrate() for start in starts), options.rtol)
+    if kernels.start == -inf:
+        return _from_far_past(networks, kernels, times, options)
+    return _from_finite_start(networks, kernels, times, options)

@@ -1,6 +1,11 @@
 """Quadrature rules: points in the unit cube, mapped onto an ordered sector of times.
 
-A rule gives, for a dimension and a level, chunks of coordinates and weights that broadcast against each other.
+Each time runs back from the one after it, by a gap from 0 to a length L. For a coordinate x from 0 to 1,
+
+    Gauss:  gap = scale * ((1 + L/scale)**x - 1),      with a density of nodes ~ 1/(scale + gap)
+    Sobol:  gap = L x / (1 + L (1 - x)/scale),         with a density of samples ~ 1/(scale + gap)**2
+
+These thin out as a decay on that scale does, and are the densities with which each rule does best.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,61 +15,81 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arithmetic import Arithmetic, Array
-from .network import Epochs
+from ...aliases import Array, Scalar
+from ..arithmetic import Arithmetic
+from .sectors import Epochs
 
 SCRAMBLINGS = 16
 """Independent copies of a Sobol sequence, whose scatter gives the error."""
 
+_FIRST_NODES = {1: 24, 2: 12, 3: 7, 4: 5}
+"""Few dimensions start with more nodes, lest a narrow feature go unseen."""
+_LEAST_NODES = 3
+
 
 class Chunk(NamedTuple):
+    """Some of a rule's points: an array of coordinates and one of weights for each dimension.
+
+    All broadcast against each other, with one axis for samples and then one for each dimension.
+    """
+
     coordinates: list[Array]
     weights: list[Array]
     sampled: bool = False
 
+    @property
+    def size(self) -> int:
+        """The number of points."""
+        return np.broadcast(*self.coordinates).size if self.coordinates else 0
+
 
 def gauss_nodes(dimension: int, level: int) -> int:
-    """Nodes along each axis. Few dimensions start with more, lest a narrow feature go unseen."""
-    count = {1: 24, 2: 12, 3: 7}.get(dimension, 5 if dimension == 4 else 3)
+    """The number of nodes along each axis, at this level of refinement."""
+    count = _FIRST_NODES.get(dimension, _LEAST_NODES)
+    growth = 1.4 if dimension < 3 else 1.27
     for _ in range(level):
-        count = max(count + 1, round(count * (1.4 if dimension < 3 else 1.27)))
+        count = max(count + 1, round(count * growth))
     return count
 
 
 def gauss(dimension: int, count: int, most: int, arithmetic: Arithmetic) -> Iterator[Chunk]:
-    """The product of Gauss-Legendre rules, at most about ``most`` points at a time."""
+    """The product of Gauss-Legendre rules of ``count`` nodes, at most about ``most`` points at a time."""
     nodes, weights = arithmetic.gauss(count)
-    steps = [min(count, max(1, most // count ** (dimension - 1 - axis))) for axis in range(dimension)]
-    for starts in product(*(range(0, count, step) for step in steps)):
-        cuts = [
-            (None,) * (1 + k) + (slice(a, a + n),) + (None,) * (dimension - 1 - k)
-            for k, (a, n) in enumerate(zip(starts, steps))
-        ]
-        yield Chunk([nodes[cut] for cut in cuts], [weights[cut] for cut in cuts])
+    slices_by_axis = []
+    for axis in range(dimension):
+        later_axes = dimension - 1 - axis
+        step = min(count, max(1, most // count**later_axes))
+        before, after = (None,) * (1 + axis), (None,) * later_axes
+        slices_by_axis.append([(*before, slice(start, start + step), *after) for start in range(0, count, step)])
+    for slices in product(*slices_by_axis):
+        yield Chunk([nodes[part] for part in slices], [weights[part] for part in slices])
 
 
 def sobol(dimension: int, count: int, most: int, seed: np.random.SeedSequence) -> Iterator[Chunk]:
-    """``count`` scrambled Sobol points, a power of two."""
+    """``count`` scrambled Sobol points, a power of two, at most ``most`` at a time."""
+    if dimension == 0:
+        yield Chunk([], [])
+        return
     from scipy.stats import qmc
 
     points = qmc.Sobol(dimension, seed=np.random.default_rng(seed.generate_state(4))).random(count)
+    unit = np.ones((1,) * (1 + dimension))
+    weights = [unit / count] + [unit] * (dimension - 1)
     for part in np.array_split(points, ceil(count / most)):
-        columns = [column.reshape(-1, *(1,) * dimension) for column in part.T]
-        yield Chunk(
-            columns, [np.full((1,) * (1 + dimension), 1 / count if k == 0 else 1.0) for k in range(dimension)], True
-        )
+        coordinates = [column.reshape(-1, *(1,) * dimension) for column in part.T]
+        yield Chunk(coordinates, weights, sampled=True)
 
 
-def onto_sector(chunk: Chunk, layout: Epochs, fixed: Sequence[Array], scale: Array, arithmetic: Arithmetic) -> Chunk:
-    """Each time runs back from the one after it, with nodes that thin out as a decay on that scale does.
-
-    Gauss nodes do best with a density of 1/(scale + gap), and samples with its square.
-    """
+def onto_sector(
+    chunk: Chunk, epochs: Epochs, fixed_times: Sequence[Scalar], scale: Scalar, arithmetic: Arithmetic
+) -> Chunk:
+    """The chunk with times for its coordinates, from the latest to the earliest, and the Jacobian in its weights."""
     times: list[Array] = []
     weights = []
-    for k, (epoch, x, weight) in enumerate(zip(layout, chunk.coordinates, chunk.weights)):
-        upper = times[-1] if k and layout[k - 1] == epoch else np.reshape(fixed[epoch + 1], (1,) * x.ndim)
-        length = upper - fixed[epoch]
+    for k, (epoch, x, weight) in enumerate(zip(epochs, chunk.coordinates, chunk.weights)):
+        latest_in_epoch = k == 0 or epochs[k - 1] != epoch
+        upper = np.reshape(fixed_times[epoch + 1], (1,) * x.ndim) if latest_in_epoch else times[-1]
+        length = upper - fixed_times[epoch]
         if chunk.sampled:
             gap = length * x / (1 + length * (1 - x) / scale)
             slope = (gap + scale) ** 2 * length / (scale * (scale + length))

@@ -1,0 +1,145 @@
+"""How finely a linear problem must be tabulated: where to cut its span of time, and into how many panels."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from math import ceil, inf, log10
+
+import numpy as np
+
+from ...aliases import Array, Scalar
+from ..arithmetic import Arithmetic, magnitude
+from .evolution import PanelsTooWide
+from .features import cuts_at_features
+from .kernels import Kernels, PropagatorTables, SiteKey, TwoPoints
+from .panels import OneTime
+from .tables import TwoTimes
+
+_MAX_NODES = 3000
+_MAX_ROWS = 6000
+"""Nodes times components, which is the side of the matrices that are multiplied."""
+_PANEL_IN_SCALES = 12
+"""The width of the first panels, in units of the shortest scale."""
+_GROWTH = 1.4
+"""Each level has this many times the panels of the one before."""
+_MAX_LEVELS = 14
+
+
+def digits_for(rtol: Scalar) -> float:
+    """-log10(rtol), for a float or for one of mpmath's numbers, which may be too small for a float."""
+    return -log10(rtol) if isinstance(rtol, float) else -float(rtol.context.log10(rtol))
+
+
+class Resolution:
+    """Ever finer tables from the first of the rising ``fixed_times`` to the last.
+
+    :param rtol: the relative tolerance of the result that they serve.
+    :param sites: where C is needed.
+    :param couplings: further functions of time, whose features need cuts too.
+    """
+
+    def __init__(
+        self,
+        kernels: Kernels,
+        fixed_times: Sequence[Scalar],
+        rtol: Scalar,
+        sites: Sequence[SiteKey] = (),
+        couplings: Sequence[OneTime] = (),
+    ) -> None:
+        self._kernels = kernels
+        first, last = fixed_times[0], fixed_times[-1]
+        breaks = {time for time in kernels.breaks if first < time < last}
+        times = sorted({*fixed_times, *breaks})
+        for function in (*_profiles(kernels, sites), *couplings):
+            times = sorted({*times, *cuts_at_features(function, times, kernels.arithmetic)})
+        self.times = times
+        """The fixed times, and those at which some function has a feature."""
+        self.span = float(times[-1] - times[0])
+        self.shortest_scale = _shortest_scale(kernels, first, last, sites)
+
+        # R and C are smooth across a fixed time, so that needs no edge.
+        self._cuts = (first, *sorted(set(times[1:-1]) - set(fixed_times) | breaks), last)
+        digits = min(ceil(digits_for(rtol)), kernels.arithmetic.digits)
+        self._degree = max(12, min(digits + 6, 16), min(digits, 24), round(0.7 * digits))
+        self._needed_panels = self.span / (_PANEL_IN_SCALES * self.shortest_scale)
+        most_nodes = int(min(_MAX_NODES, _MAX_ROWS / kernels.size) / kernels.arithmetic.cost**0.3)
+        self._most_panels = max(3, most_nodes // self._degree)
+
+    @property
+    def sees_shortest_scale(self) -> bool:
+        """Whether the finest tables can show it. If not, levels may agree and yet be wrong."""
+        return self._needed_panels < 10 * self._most_panels
+
+    def _panel_counts(self) -> list[int]:
+        """Ever more panels, up to what memory and patience allow. The first leaves room for two more."""
+        most = self._most_panels
+        counts = [max(1, min(ceil(self._needed_panels), int(most / _GROWTH**2), most - 2))]
+        while counts[-1] < most and len(counts) < _MAX_LEVELS:
+            counts.append(min(most, ceil(counts[-1] * _GROWTH)))
+        return counts
+
+    def levels(self) -> Iterator[PropagatorTables]:
+        """The tables, from coarse to fine, without those on which R cannot be found."""
+        counts = self._panel_counts()
+        has_inner_cuts = len(self._cuts) > 2
+        for level, panels in enumerate(counts):
+            # A short interval between two cuts keeps its one panel, so there the degree rises too.
+            degree = self._degree + min(level, 12) if has_inner_cuts else self._degree
+            tables = self._kernels.tables(self._cuts, panels, degree)
+            if _has_response(tables):
+                yield tables
+            elif panels == counts[-1]:
+                raise ValueError(f"the linear part is too stiff to tabulate over a time of {self.span:.3g}")
+
+
+def _has_response(tables: PropagatorTables) -> bool:
+    try:
+        _ = tables.response
+    except PanelsTooWide:
+        return False
+    return True
+
+
+def _profiles(kernels: Kernels, sites: Sequence[SiteKey]) -> list[OneTime]:
+    """What is given, as functions of one time."""
+    profiles = [function for function in (kernels.linear, kernels.source) if function is not None]
+    if kernels.white is not None:
+        profiles += [partial(kernels.white, site, site) for site in sites]
+    if kernels.noise is not None:
+        profiles += [partial(_at_equal_times, kernels.noise, site) for site in sites]
+    return profiles
+
+
+def _at_equal_times(noise: TwoPoints, site: SiteKey, times: Array) -> Array:
+    try:
+        return noise(site, site, times, times)
+    except (ValueError, ZeroDivisionError):
+        # A kernel may be infinite at equal times, where nothing else calls it.
+        return times * 0
+
+
+def _shortest_scale(kernels: Kernels, first: Scalar, last: Scalar, sites: Sequence[SiteKey]) -> float:
+    """The least time over which R or the noise changes by much."""
+    span = last - first
+    functions: list[TwoTimes] = [] if kernels.response is None else [kernels.response]
+    for covariance in (kernels.noise, kernels.correlation):
+        if covariance is not None:
+            functions += [partial(covariance, site, site) for site in sites]
+
+    scales = [inf]
+    for function in functions:
+        scales += [_lag_of_change(function, first, reach, kernels.arithmetic) for reach in (span, span / 3)]
+    if kernels.linear is not None:
+        nodes, _ = kernels.arithmetic.gauss(9)
+        matrices = kernels.linear(first + nodes * span).astype(complex)
+        fastest_rates = np.abs(np.linalg.eigvals(matrices)).max(axis=1)
+        # Collocation with U and its inverse needs narrower panels than interpolation does.
+        scales += [1 / (3 * rate) for rate in fastest_rates if rate]
+    return min(scales)
+
+
+def _lag_of_change(function: TwoTimes, first: Scalar, reach: Scalar, arithmetic: Arithmetic) -> float:
+    """The least lag at which function(t, t - lag) has changed by much, for t = first + reach; inf if it never does."""
+    fractions = arithmetic.array(0.99 * 2.0 ** np.arange(-40, 0.1, 0.5))
+    values = function(fractions * 0 + first + reach, first + reach - fractions * reach)
+    changed = magnitude(values - values[0]).max(axis=(1, 2)) > 0.6 * magnitude(values).max()
+    return float(fractions[changed.argmax()] * reach) if changed.any() else inf
