@@ -37,7 +37,11 @@ class _NodesAbove(NamedTuple):
 def _nodes_above(basis: Basis) -> _NodesAbove:
     x = basis.nodes
     y = x[:, None] + (1 - x[:, None]) * x
-    return _NodesAbove(basis.lagrange(y), basis.lagrange(x[:, None] / y), basis.lagrange(y[:, :, None] * x))
+    at_y = basis.lagrange(y)
+    # p(x_i * y) is a polynomial in y, so it follows from its values at the nodes. With mpmath's numbers that is much
+    # faster than evaluating Legendre polynomials at degree**3 points.
+    at_scaled = basis.apply(at_y, basis.nested, 0)
+    return _NodesAbove(at_y, basis.lagrange(x[:, None] / y), at_scaled)
 
 
 def _as_one_matrix(squares: Squares) -> Array:

@@ -85,13 +85,13 @@ class Resolution:
             # A short interval between two cuts keeps its one panel, so there the degree rises too.
             degree = self._degree + min(level, 12) if has_inner_cuts else self._degree
             tables = self._kernels.tables(self._cuts, panels, degree)
-            if _has_response(tables):
+            if _can_tabulate_response(tables):
                 yield tables
             elif panels == counts[-1]:
                 raise ValueError(f"the linear part is too stiff to tabulate over a time of {self.span:.3g}")
 
 
-def _has_response(tables: PropagatorTables) -> bool:
+def _can_tabulate_response(tables: PropagatorTables) -> bool:
     try:
         _ = tables.response
     except PanelsTooWide:
