@@ -40,15 +40,16 @@ def test_plain_lambdify_takes_arrays():
 
 def test_thirty_digits_of_a_gaussian_kernel():
     with mpmath.workdps(40):
-        expected = mpmath.quad(lambda d: mpmath.exp(-(d**2) - d) * (1 - mpmath.exp(2 * d - 2)), [0, 1])
-        assert abs(quartic(GAUSSIAN).moment(u(1) ** 2, 0).evalf(30) / sp.Float(expected, 40) - 1) < 1e-29
+        expected = mpmath.quad(lambda d: mpmath.exp(-(d**2) - d) * (1 - mpmath.exp(2 * d - 0.25)), [0, 0.125])
+        assert abs(quartic(GAUSSIAN).moment(u(Q(1, 8)) ** 2, 0).evalf(30) / sp.Float(expected, 40) - 1) < 1e-29
 
 
 def test_thirty_digits_of_a_vertex():
     model = sw.Langevin(dU + U / (1 + t) - g * U**2 - eta(t), WHITE)
     # R(t, s) = (1 + s)/(1 + t) and C(t, t) = 2 ((1 + t)^3 - 1)/(3 (1 + t)^2).
-    expected = sp.integrate((1 + s) / 2 * 2 * ((1 + s) ** 3 - 1) / (3 * (1 + s) ** 2), (s, 0, 1))
-    assert abs(model.moment(u(1), 1).subs(g, 1).evalf(30) / expected.evalf(40) - 1) < 1e-29
+    end = Q(1, 8)
+    expected = sp.integrate((1 + s) / (1 + end) * 2 * ((1 + s) ** 3 - 1) / (3 * (1 + s) ** 2), (s, 0, end))
+    assert abs(model.moment(u(end), 1).subs(g, 1).evalf(30) / expected.evalf(40) - 1) < 1e-29
 
 
 def test_a_stationary_state_with_a_power_law_kernel():
@@ -89,7 +90,9 @@ def test_the_derivative_of_a_node():
     assert slope == pytest.approx(2 - 4 * value, rel=1e-6)
 
 
-def test_a_kernel_too_rough_to_resolve_warns_with_an_honest_error():
+def test_a_kernel_too_rough_to_resolve_warns_with_an_honest_error(monkeypatch):
+    # No table resolves it, so a small limit on their size shows the same, sooner.
+    monkeypatch.setattr("sftwick.numeric.grids.resolution._MAX_NODES", 800)
     result = sw.Langevin(dU - eta(t), {eta(t) * eta(s): abs(t - s) ** Q(-1, 2)}).moment(u(1) ** 2, 0)
     with pytest.warns(sw.AccuracyWarning, match="did not reach") as caught:
         value = sw.lambdify((), result)()

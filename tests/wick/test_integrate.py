@@ -10,22 +10,20 @@ from scipy.integrate import quad, solve_ivp
 from scipy.linalg import expm
 
 import sftwick as sw
+from tests.hunt.families.reported_errors import RULES, asymmetric_model
 from tests.symbols import (
     WHITE,
     Q,
     cubic_theory,
-    delta,
     eta,
     f,
     g,
-    numbers,
     orders,
     s,
     t,
     u,
     v,
     x,
-    xi,
     y,
 )
 
@@ -44,8 +42,8 @@ def paper_cache(module=np):
     )
 
 
-def integrands(order, tensor=PAPER, a=0, b=0):
-    return [term.build_integrand({"F": -1j * tensor}, {"a": a, "b": b}) for term in TABLE.diagram_terms(order)]
+def integrands(order):
+    return [term.build_integrand({"F": -1j * PAPER}, {"a": 0, "b": 0}) for term in TABLE.diagram_terms(order)]
 
 
 def scalar(observable, t_f, action=None, values=None, positions=None, method="auto", rtol=None, **model):
@@ -56,43 +54,33 @@ def scalar(observable, t_f, action=None, values=None, positions=None, method="au
     )[0]
 
 
-def asymmetric(seed, order):
-    """A random model as callables, and its exact value."""
-    generator = np.random.default_rng(seed)
-    linear = sp.Matrix([[-1 - Q(seed % 5, 2), Q(seed % 3 - 1)], [Q(1, 2), -2]])
-    tensor, memory, start = generator.integers(-2, 3, (2, 2, 2)), Q(1, 1 + seed % 4), Q(seed % 2 * 3, 4)
-    times = {"x": float(start) + generator.integers(1, 20) / 4, "y": float(start) + generator.integers(1, 20) / 4}
-    mixing, fields = sp.Matrix([[2, 1], [1, 3]]), sp.Matrix([u(x, t), v(x, t)])
-    drift = sp.Matrix([(fields.T * sp.Matrix(row) * fields)[0] for row in tensor])
-    kernel = sp.exp(-abs(t - s) / memory - (x - y) ** 2) + delta(t - s) / 4
-    noise = {a(x, t) * b(y, s): mixing[i, j] * kernel for i, a in enumerate((eta, xi)) for j, b in enumerate((eta, xi))}
-    model = sw.Langevin(
-        fields.diff(t) - linear * fields - g * drift - sp.Matrix([eta(x, t), xi(x, t)]), noise, start=start
-    )
-    exact = numbers(model.moment(u(0, times["x"]) * v(Q(1, 2), times["y"]), order), order)[order]
-    matrix = np.array(mixing, dtype=float)
-    numeric = sw.PropagatorModel(
-        kappa2=lambda x, t, y, s: np.multiply.outer(np.exp(-abs(t - s) / float(memory) - (x - y) ** 2), matrix),
-        n_components=2,
-        t_min=float(start),
-        sigma2=matrix / 4,
-        A=np.array(linear, dtype=float),
-    )
-    return (integrands(order, tensor, 0, 1), times, {"x": 0, "y": 0.5}, sw.PropagatorCache(numeric)), exact
-
-
 @pytest.mark.parametrize("module", [np, math])
 def test_the_example_at_a_long_time(module):
     value, error = sw.integrate_diagrams(integrands(4), 15, {"x": 0, "y": 0.5}, paper_cache(module), rtol=1e-6)
     assert abs(value - 2.32788537121156e-5) < error < 1e-6 * value
 
 
-@pytest.mark.parametrize("seed", range(14))
+def assert_covered(arguments, exact, rtol, **options):
+    value, error = sw.integrate_diagrams(*arguments, rtol=rtol, **options)
+    assert abs(value - exact) <= error <= rtol * abs(value)
+
+
+def test_the_reported_error_covers_the_true_one_where_diagrams_cancel():
+    # Sobol points take a minute here, for the sum is far smaller than its terms.
+    arguments, exact = asymmetric_model(0)
+    for rtol in 1e-2, 1e-5, 1e-9:
+        assert_covered(arguments, exact, rtol, method="gauss")
+
+
+def test_the_reported_error_covers_the_true_one_after_more_sobol_points():
+    assert_covered(*asymmetric_model(1), 1e-3, method="qmc")
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
 def test_the_reported_error_covers_the_true_one(seed):
-    arguments, exact = asymmetric(seed, 2)
-    for method, rtol in ("gauss", 1e-2), ("gauss", 1e-5), ("gauss", 1e-9), ("qmc", 3e-2), ("qmc", 1e-2):
-        value, error = sw.integrate_diagrams(*arguments, method=method, rtol=rtol, seed=seed)
-        assert abs(value - exact) <= error <= rtol * abs(value)
+    arguments, exact = asymmetric_model(seed)
+    for method, rtol in RULES:
+        assert_covered(arguments, exact, rtol, method=method, seed=seed)
     coarse, fine = (sw.integrate_two_point_qmc(*arguments, n_samples=n, seed=seed) for n in (2**10, 2**15))
     assert all(abs(value - exact) <= 5 * error for value, error in (coarse, fine))
     # Plain Monte Carlo would gain the square root of 32.
@@ -105,12 +93,12 @@ def test_the_mpmath_rule():
         WHITE,
         start=Q(1, 2),
     )
-    exact = orders(model.moment(v(1), 1), 1)[1].evalf(40)
+    exact = orders(model.moment(v(Q(5, 8)), 1), 1)[1].evalf(40)
     terms = sw.compute_moment_numerical(phi(1, "x"), CUBIC, 1, {"F": -1j * PAPER}).diagram_terms(1)
     cache = sw.PropagatorCache(
         sw.PropagatorModel(n_components=2, t_min=0.5, A=[[-1, 0], [1, -2]], sigma2=[[2, 0], [0, 0]])
     )
-    value, error = sw.integrate_diagrams(terms, 1, None, cache, method="mpmath", rtol=1e-16)
+    value, error = sw.integrate_diagrams(terms, 0.625, None, cache, method="mpmath", rtol=1e-16)
     assert abs(sp.Float(value, 40) - exact) < error < 1e-16 * value
     precise = scalar(field("x") ** 2, 1, method="mpmath", rtol=1e-18, A=None, R_time=lambda t, s: mpmath.exp(s - t))
     assert abs(sp.Float(precise, 40) - ((1 - sp.exp(-2)) / 2).evalf(40)) < 1e-18

@@ -4,7 +4,7 @@ To add one, write that function with a docstring of one line, list it here, and 
 if the first ones are slow.
 """
 
-from tests.hunt.families import about, in_frequency, in_space, in_time
+from tests.hunt.families import about, in_frequency, in_space, in_time, reported_errors
 
 FAMILIES = {
     family.__name__: family
@@ -15,6 +15,7 @@ FAMILIES = {
         in_time.time_integrals,
         in_time.quadrature,
         in_time.tables,
+        reported_errors.error_bars,
         in_frequency.spectra,
         in_frequency.self_energies,
         in_frequency.noise_vertices,
