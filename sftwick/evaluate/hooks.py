@@ -71,6 +71,8 @@ def _precisely(node_class: type[Computable], recipe: Recipe, values: Sequence[sp
     for asked in max(float(rtol), _BEST_IN_DOUBLES), rtol:
         value, error = _best(attempts)
         hopeless = any(asked <= attempt.rtol and attempt.fell_short for attempt in attempts)
+        # The user's code gives doubles, whatever precision it is called with.
+        hopeless = hopeless or (recipe.holds_code and asked < _BEST_IN_DOUBLES)
         if error > asked * abs(value) and not hopeless:
             arithmetic = Doubles() if asked >= _BEST_IN_DOUBLES else Digits.reaching(asked)
             attempts.append(_Attempt(asked, node_class.estimate(recipe, values, arithmetic, asked)))

@@ -120,10 +120,10 @@ class LoopIntegral(Numerical):
         loops = self._loops
         if self.recipe.is_derivative or sp.Tuple(loops.cutoff, *loops.k).has(symbol):
             return super()._eval_derivative(symbol)
-        terms = tuple(_differentiated(loops, term, symbol) for term in loops.waves)
+        terms = tuple(_differentiated(loops, term, symbol) for term in loops.terms)
         if all(term.amplitude == 0 for term in terms):
             return sp.S.Zero
-        return self._unchecked(loops._replace(waves=terms))
+        return self._unchecked(loops._replace(terms=terms))
 
     def latex_measure(self, notation: Notation) -> str:
         """The integral sign and the measure of each loop."""

@@ -52,6 +52,9 @@ class Numerical(sp.Expr):
             values += brought
         return super().__new__(cls, recipe, *values, *recipe.functions)
 
+    def __getnewargs__(self) -> tuple[sp.Basic, ...]:
+        return self.recipe, *self.values
+
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         # Unlike _eval_evalf, this hook tells SymPy the accuracy reached, so that it prints only true digits.

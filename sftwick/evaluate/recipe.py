@@ -1,6 +1,6 @@
 """What a numerical node computes, and the users' functions inside it."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 
 import sympy as sp
@@ -10,9 +10,9 @@ from sympy.printing.repr import ReprPrinter
 from sympy.printing.str import StrPrinter
 from sympy.utilities.lambdify import implemented_function
 
+from ..algebra.derivatives import with_derivatives_done
 from ..algebra.integrals import Sealed
 from ..algebra.names import bound
-from ..aliases import Scalar
 from ..theory.times import mean_component
 
 
@@ -43,9 +43,7 @@ class GivenFunction(Sealed):
     def of(cls, function: UndefinedFunction, arity: int) -> "GivenFunction":
         variables = [bound(f"argument{i}", real=True) for i in range(arity)]
         shown = _without_code(function) if hasattr(function, "_imp_") else function
-        # Calling the function would go through SymPy's cache, which cannot tell the twins apart.
-        call = sp.Expr.__new__(shown, *variables)
-        return cls(call, sp.Tuple(*variables))
+        return cls(shown(*variables), sp.Tuple(*variables))
 
     @property
     def body(self) -> sp.Expr:
@@ -60,34 +58,39 @@ class GivenFunction(Sealed):
         """Whether it is an ``implemented_function``."""
         return hasattr(self.body, "_imp_")
 
+    @property
+    def function(self) -> UndefinedFunction:
+        return as_given(self.body.func)
+
     def renewed(self) -> "GivenFunction":
         """The same code as a new ``implemented_function``, which no cache has seen."""
-        code: Callable[..., Scalar] = _with_code(self.body.func)._imp_
-        function = implemented_function(self.body.func.__name__, code)
+        function = implemented_function(self.function.__name__, self.function._imp_)
         return GivenFunction(function(*self.bound_symbols), sp.Tuple(*self.bound_symbols))
+
+    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr:
+        if isinstance(self.body, AppliedUndef) and old == self.function:
+            return GivenFunction(old(*self.bound_symbols)._subs(old, new), self.args[1])
+        return super()._eval_subs(old, new)
 
 
 def _without_code(function: UndefinedFunction) -> UndefinedFunction:
-    """A twin: a subclass that equals the function, but hides its implementation.
+    """A subclass, which ``replace`` takes for the function, but which hides its implementation.
 
     sympy.lambdify files each implementation that it meets under the function's name, so one named "exp" would take
     the place of the exponential in the rest of the formula.
     """
-    twin = UndefinedFunction(function.__name__, (function,), **function._kwargs)
-    twin._imp_ = None
-    return twin
+    return UndefinedFunction(f"<{function.__name__}>", (function,), _imp_=None, stands_for=function)
 
 
-def _with_code(function: UndefinedFunction) -> UndefinedFunction:
-    """The function itself, if this is its twin from a node within the tree."""
-    is_twin = hasattr(function, "_imp_") and function._imp_ is None
-    return function.__base__ if is_twin else function
+def as_given(function: UndefinedFunction) -> UndefinedFunction:
+    """The user's function, also where a node shows it without its code."""
+    return getattr(function, "stands_for", function)
 
 
 @lru_cache(maxsize=256)
 def _given_functions(tree: sp.Basic) -> tuple[GivenFunction, ...]:
     calls = [part for part in iterargs(tree) if isinstance(part, AppliedUndef) and mean_component(part) is None]
-    signatures = dict.fromkeys((_with_code(call.func), len(call.args)) for call in calls)
+    signatures = dict.fromkeys((as_given(call.func), len(call.args)) for call in calls)
     return tuple(GivenFunction.of(function, arity) for function, arity in signatures)
 
 
@@ -142,18 +145,16 @@ class Recipe(sp.Atom):
         """The recipe with other functions in it, and the symbols that those bring as further parameters."""
         brought = sorted(sp.Tuple(*changes.values()).free_symbols, key=sp.default_sort_key)
         numbered = parameter_numbering(brought, first=len(self.orders))
-        formulas = {(old.body.func, len(old.bound_symbols)): new for old, new in changes.items()}
+        formulas = {(old.function, len(old.bound_symbols)): new for old, new in changes.items()}
 
         def is_changed(part: sp.Basic) -> bool:
-            return isinstance(part, AppliedUndef) and (part.func, len(part.args)) in formulas
+            return isinstance(part, AppliedUndef) and (as_given(part.func), len(part.args)) in formulas
 
         def formula(call: AppliedUndef) -> sp.Expr:
-            new = formulas[call.func, len(call.args)]
+            new = formulas[as_given(call.func), len(call.args)]
             return new.body.xreplace(numbered | dict(zip(new.bound_symbols, call.args)))
 
-        tree = self.tree.replace(is_changed, formula)
-        # A derivative of the function can be taken, now that it has a formula.
-        tree = tree.replace(lambda part: isinstance(part, sp.Derivative | sp.Subs), lambda part: part.doit(deep=False))
+        tree = with_derivatives_done(self.tree.replace(is_changed, formula))
         return Recipe(tree, self.orders + (0,) * len(brought)), brought
 
     def as_of_now(self) -> "Recipe":

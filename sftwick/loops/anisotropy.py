@@ -42,7 +42,7 @@ def _diffusion_tensors(loops: LoopIntegrand) -> list[sp.ImmutableMatrix]:
     """The positive quadratic forms in the first loop momentum, each scaled so that its first entry is 1."""
     first, *others = loops.momenta
     at_rest = {component: sp.S.Zero for momentum in others for component in momentum}
-    parts = {part.xreplace(at_rest) for term in loops.waves for part in _slow_parts(term.amplitude)}
+    parts = {part.xreplace(at_rest) for term in loops.terms for part in _slow_parts(term.amplitude)}
     polynomials = [part for part in parts if part.has(*first) and part.is_polynomial(*first)]
     forms = {form for polynomial in polynomials for form in _quadratic_factors(polynomial, first)}
     hessians = {sp.hessian(form, first).as_immutable() for form in forms}
@@ -71,10 +71,10 @@ def _rescaled(loops: LoopIntegrand, stretch: sp.Matrix) -> LoopIntegrand:
     for momentum in loops.momenta:
         old_in_new.update(zip(momentum, stretch * sp.Matrix(momentum)))
     terms = []
-    for amplitude, separations in loops.waves:
+    for amplitude, separations in loops.terms:
         stretched = tuple(tuple(stretch.T * sp.Matrix(r)) for r in separations)
         terms.append(FourierTerm(amplitude.xreplace(old_in_new), stretched))
-    return loops._replace(waves=tuple(terms), k=tuple(stretch.inv() * sp.Matrix(loops.k)))
+    return loops._replace(terms=tuple(terms), k=tuple(stretch.inv() * sp.Matrix(loops.k)))
 
 
 def rounded_out(loops: LoopIntegrand) -> tuple[LoopIntegrand, sp.Expr]:
@@ -89,6 +89,6 @@ def rounded_out(loops: LoopIntegrand) -> tuple[LoopIntegrand, sp.Expr]:
         # With D = L L^T and M = L^-T, the form q . D q becomes p . p.
         stretch = sp.Matrix(tensors[0]).cholesky(hermitian=False).T.inv()
     else:
-        separations = [r for term in loops.waves for r in term.separations if any(r)]
+        separations = [r for term in loops.terms for r in term.separations if any(r)]
         stretch = _compromise(tensors, separations)
     return _rescaled(loops, stretch), abs(stretch.det()) ** loops.count

@@ -37,7 +37,7 @@ class FourierTerm(NamedTuple):
 class LoopIntegrand(NamedTuple):
     """A sum of Fourier terms, integrated over d^dq/(2 pi)^d for each loop, where every line is within the cutoff."""
 
-    waves: tuple[FourierTerm, ...]
+    terms: tuple[FourierTerm, ...]
     """The terms."""
     lines: tuple[LineMomentum, ...]
     k: Vector
@@ -51,7 +51,7 @@ class LoopIntegrand(NamedTuple):
     @property
     def count(self) -> int:  # type: ignore[override]
         """The number of loops."""
-        return len(self.waves[0].separations)
+        return len(self.terms[0].separations)
 
     @property
     def dimension(self) -> int:
@@ -85,4 +85,4 @@ class LoopIntegrand(NamedTuple):
     @property
     def integrand(self) -> sp.Expr:
         """With a cosine for the phase of an even amplitude."""
-        return sp.Add(*(term.amplitude * self._phase_factor(term) for term in self.waves))
+        return sp.Add(*(term.amplitude * self._phase_factor(term) for term in self.terms))

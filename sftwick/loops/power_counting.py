@@ -92,10 +92,10 @@ def _power_along(integrand: Evaluator, start: Array, direction: Array, way: int)
 
 def _ultraviolet_power(loops: LoopIntegrand, whole: Evaluator, free: Array, start: Array, direction: Array) -> float:
     """A term that oscillates along the ``free`` combinations converges as a distribution, and is left out."""
-    steady = tuple(term for term in loops.waves if not (free.T @ _ARITHMETIC.array(term.separations)).any())
+    steady = tuple(term for term in loops.terms if not (free.T @ _ARITHMETIC.array(term.separations)).any())
     if not steady:
         return -np.inf
-    part = whole if steady == loops.waves else Evaluator(loops.variables, loops._replace(waves=steady).integrand)
+    part = whole if steady == loops.terms else Evaluator(loops.variables, loops._replace(terms=steady).integrand)
     return _power_along(part, start, direction, _OUTWARD)
 
 

@@ -62,7 +62,7 @@ def _averaged_phase(momentum: Vector, separation: Vector) -> sp.Expr:
 
 def _distances(loops: LoopIntegrand, loop: int) -> list[sp.Expr]:
     """The lengths of the separations in one loop's phase, for the terms that have one."""
-    separations = [term.separations[loop] for term in loops.waves]
+    separations = [term.separations[loop] for term in loops.terms]
     return [vector_length(r) for r in separations if any(r)]
 
 
@@ -84,7 +84,7 @@ class LoopQuadrature:
         self._loops = loops
         self._arithmetic = arithmetic
         self._rtol = rtol
-        self._amplitudes = [Evaluator(loops.variables, term.amplitude) for term in loops.waves]
+        self._amplitudes = [Evaluator(loops.variables, term.amplitude) for term in loops.terms]
 
         self._distances = [_distances(loops, loop) for loop in range(loops.count)]
         with_phase = [loop for loop, distances in enumerate(self._distances) if distances]
@@ -133,7 +133,7 @@ class LoopQuadrature:
             Oscillation(
                 frequency=number(max(distances, default=0)),
                 reach=number(taper.reach),
-                has_tail=len(distances) < len(loops.waves),
+                has_tail=len(distances) < len(loops.terms),
             )
             for distances, taper in zip(self._distances, tapers)
         ]
@@ -173,7 +173,7 @@ class LoopQuadrature:
         loops, arithmetic = self._loops, self._arithmetic
         tapers = self._tapers(level)
         rule = MomentumRule(self._geometry(tapers), nodes, arithmetic)
-        phases = arithmetic.function(loops.variables, [self._tapered_phase(term, tapers) for term in loops.waves])
+        phases = arithmetic.function(loops.variables, [self._tapered_phase(term, tapers) for term in loops.terms])
         total = 0
         total_modulus = 0.0
         self._n_points = 0

@@ -26,7 +26,7 @@ _PEAK_STEP = 1e-3
 def _log_sizes(loops: LoopIntegrand, lengths: Array) -> Array:
     """The logarithm of the sum of the amplitudes' moduli, along a ray in a generic direction."""
     # SymPy would spend minutes on simplifying the modulus of a complex amplitude.
-    moduli = [sp.Abs(term.amplitude, evaluate=False) for term in loops.waves]
+    moduli = [sp.Abs(term.amplitude, evaluate=False) for term in loops.terms]
     evaluator = Evaluator(loops.variables, sp.Add(*moduli))
     direction = [0.6 + 0.37 * (i * 0.618 % 1) for i in range(len(loops.variables))]
     ray = np.outer(direction, lengths)
@@ -76,7 +76,7 @@ def is_isotropic(loops: LoopIntegrand) -> bool:
         normal = generic_vectors(1).T
         normal -= axis * normal.dot(axis) / (axis.dot(axis) or 1)
         mirrored = momenta - 2 * momenta * normal * normal.T / normal.dot(normal)
-        if any(sp.expand(at(term.amplitude, momenta) - at(term.amplitude, mirrored)) != 0 for term in loops.waves):
+        if any(sp.expand(at(term.amplitude, momenta) - at(term.amplitude, mirrored)) != 0 for term in loops.terms):
             return False
     return True
 
@@ -92,7 +92,7 @@ def peak_sharpness(loops: LoopIntegrand, scales: MomentumScales) -> float:
         return 0.0
     k = float(vector_length(loops.k))
     away_from_k = (lengths < 0.3 * k) | (lengths > 1.5 * k)
-    evaluator = Evaluator(loops.variables, sp.Add(*(term.amplitude for term in loops.waves)))
+    evaluator = Evaluator(loops.variables, sp.Add(*(term.amplitude for term in loops.terms)))
     near_zero = [np.float64(scales.small / (50 + 7 * i)) for i in range(len(loops.variables))]
     sharpest = 0.0
     for axis, sign in product(range(len(near_zero)), (1, -1)):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
+from ..evaluate.recipe import as_given
 from ..theory.times import mean_component, time
 from ..theory.traversal import expressions
 from .variables import Jet, Variable, position, variables
@@ -112,7 +113,7 @@ class System:
     def given_functions(self) -> set[UndefinedFunction]:
         """Those that are neither field nor noise."""
         exprs = expressions((self.drifts, self.cumulants, self.initial))
-        return {f.func for expr in exprs for f in expr.atoms(AppliedUndef) if mean_component(f) is None}
+        return {as_given(f.func) for expr in exprs for f in expr.atoms(AppliedUndef) if mean_component(f) is None}
 
     @cached_property
     def parameters(self) -> set[sp.Symbol]:

@@ -5,18 +5,16 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import sympy as sp
 from scipy.special import roots_legendre
 
-from ..aliases import Scalar
+from ..aliases import Array, Scalar
 from ..precision import GLOBAL_STATE, MpNumber, mp, to_mp
 from .codegen import compiled
 from .fixed_point import fixed_point_matmul
-
-Array = Any
 
 DOUBLE_DIGITS = 15
 _GUARD_DIGITS = 6

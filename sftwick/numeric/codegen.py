@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 
 import mpmath
+import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 from sympy.printing.codeprinter import CodePrinter
@@ -35,6 +36,9 @@ class OwnPrinter(CodePrinter):
             return self._call_of_given(expr)
         if isinstance(expr, AppliedUndef):
             raise no_formula(expr.func)
+        if isinstance(expr, sp.Derivative | sp.Subs):
+            calls = sorted({str(call.func) for call in expr.atoms(AppliedUndef)})
+            raise ValueError(f"a derivative of {', '.join(calls) or expr} is needed, and code has none; give a formula")
         return super()._print(expr, **options)
 
     def _call_of_given(self, call: sp.Function) -> str:
@@ -46,6 +50,10 @@ class OwnPrinter(CodePrinter):
 
 class _ArrayPrinter(OwnPrinter, SciPyPrinter):
     """Writes code for arrays of doubles."""
+
+    def _print_Integer(self, integer: sp.Integer) -> str:
+        # numpy takes a larger integer for an object, of which it knows no square root.
+        return str(integer.p) if abs(integer.p) < 2**63 else f"float({integer.p})"
 
     def namespaces(self) -> list[dict | str]:
         """Where that code finds its names."""
@@ -65,8 +73,13 @@ class _PrecisePrinter(OwnPrinter, MpmathPrinter):
         given = self.given
 
         def call_given(place: int, *values: MpNumber) -> MpNumber:
-            with lend_precision():
-                return mp.convert(given[place]._imp_(*map(for_user, values)))
+            try:
+                with lend_precision():
+                    value = given[place]._imp_(*map(for_user, values))
+            except (TypeError, AttributeError):
+                # numpy's functions take only doubles.
+                value = given[place]._imp_(*(complex(x) if x.imag else float(x) for x in values))
+            return mp.convert(value.item() if isinstance(value, np.ndarray | np.generic) else value)
 
         return [{"call_given": call_given}, _precise_names()]
 

@@ -82,9 +82,9 @@ def _in_mpmath(evaluator: Evaluator, arrays: Sequence[Array], chosen: Array, rto
 
 
 def _in_doubles(evaluator: Evaluator, arrays: Sequence[Array]) -> Estimate:
-    """The bound that allows for underflow is slower, so it is used only once that has happened."""
+    """The bound that allows for underflow and overflow is slower, so it is used only once one has happened."""
     try:
-        with np.errstate(under="raise"):
+        with np.errstate(under="raise", over="raise"):
             return evaluator.run(arrays, Doubles())
     except FloatingPointError:
         return evaluator.run(arrays, Doubles(), underflows=True)

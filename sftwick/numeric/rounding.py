@@ -36,7 +36,7 @@ _ELEMENTARY = (
 """The functions that can be trusted in doubles wherever they are finite."""
 _REAL_ON_THE_AXIS = (sp.tan, sp.erfc, sp.besselj, sp.gamma, sp.sech, sp.sinc)
 """Further functions that can be trusted for negative arguments."""
-_BUILTINS = ("abs", "max", "min", "reduce")
+_BUILTINS = ("abs", "max", "min", "reduce", "float")
 
 
 class Bounded(NamedTuple):
@@ -137,6 +137,8 @@ class ErrorPropagation:
             size = arithmetic.where(is_first_order, abs(value) * cancellation, inf)
         if self._floor:
             size = size + self._floor * (x.size > 0)
+            # The reciprocal of what has overflowed is not zero.
+            size = arithmetic.where(np.isinf(x.value), inf, size)
         return Bounded(value, size, roundings)
 
     def function(self, template: Template, *arguments: Bounded) -> Bounded:

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import product
+from math import gcd
 
 import networkx as nx
 import numpy as np
@@ -73,12 +75,19 @@ def undamped_rate(linear: sp.ImmutableMatrix) -> str | None:
     return None
 
 
+def _directions(dimension: int) -> Array:
+    """Those of the points of a small grid. Of two opposite ones, one will do for a real system."""
+    steps = range(-3, 4) if dimension < 3 else range(-1, 2)
+    points = np.array(
+        [point for point in product(steps, repeat=dimension) if point > (0,) * dimension and gcd(*point) == 1]
+    )
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
 def _scanned_momenta(dimension: int, cutoff: float) -> Array:
-    """Momenta within the cutoff, along each axis and along the diagonal, with shape (points, dimension)."""
-    diagonal = np.ones(dimension) / np.sqrt(dimension)
-    directions = np.array([*np.eye(dimension), diagonal])
+    """Momenta within the cutoff, with shape (points, dimension)."""
     lengths = _SCANNED_LENGTHS[cutoff > _SCANNED_LENGTHS]
-    return (lengths[:, None, None] * directions).reshape(-1, dimension)
+    return (lengths[:, None, None] * _directions(dimension)).reshape(-1, dimension)
 
 
 def _matrices_at(linear: sp.ImmutableMatrix, momentum: Sequence[sp.Symbol], points: Array) -> Array:
@@ -87,7 +96,8 @@ def _matrices_at(linear: sp.ImmutableMatrix, momentum: Sequence[sp.Symbol], poin
     return np.stack(columns, axis=-1).reshape(-1, *linear.shape)
 
 
-def _growing_momentum(linear: sp.ImmutableMatrix, momentum: Sequence[sp.Symbol], cutoff: sp.Expr) -> float | None:
+@lru_cache(maxsize=64)
+def _growing_momentum(linear: sp.ImmutableMatrix, momentum: tuple[sp.Symbol, ...], cutoff: sp.Expr) -> float | None:
     """The length of a momentum at which some mode grows. One that is conserved, as k = 0 often is, does no harm."""
     if linear.free_symbols <= {*momentum} and cutoff.is_number:
         points = _scanned_momenta(len(momentum), float(cutoff))
@@ -113,5 +123,5 @@ def check_stable(linear: sp.ImmutableMatrix, momentum: Sequence[sp.Symbol] = (),
                 f"there is no stationary state: the linear part has an eigenvalue, {rate}, that does not decay; "
                 "give a finite start, or expand about a stable fixed point with model.about"
             )
-    elif (length := _growing_momentum(linear, momentum, cutoff)) is not None:
+    elif (length := _growing_momentum(linear, tuple(momentum), cutoff)) is not None:
         raise ValueError(f"there is no stationary state: the mode with |k| = {length:.3g} grows; give a finite start")

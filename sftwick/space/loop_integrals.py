@@ -61,10 +61,10 @@ def _symmetrised(loops: LoopIntegrand) -> LoopIntegrand:
         changed: dict[sp.Symbol, sp.Expr] = {}
         for q, row in zip(loops.momenta, change[1:].tolist()):
             changed |= dict(zip(q, combination(row, momenta)))
-        for amplitude, separations in loops.waves:
+        for amplitude, separations in loops.terms:
             has_phase = any(map(any, separations))
             amplitudes[separations].append((amplitude if has_phase else amplitude.xreplace(changed)) / len(changes))
-    return loops._replace(waves=tuple(FourierTerm(sp.Add(*parts), r) for r, parts in amplitudes.items()))
+    return loops._replace(terms=tuple(FourierTerm(sp.Add(*parts), r) for r, parts in amplitudes.items()))
 
 
 def combination(multiples: Sequence[int], vectors: Sequence[Vector]) -> Vector:
@@ -82,15 +82,15 @@ def cancelled(amplitude: sp.Expr) -> sp.Expr:
 def loop_integral(loops: LoopIntegrand) -> sp.Expr:
     """The node, with what is constant in front of it."""
     if loops.count == 1:
-        terms = _symmetrised(loops).waves
-        loops = loops._replace(waves=tuple(term._replace(amplitude=cancelled(term.amplitude)) for term in terms))
+        terms = _symmetrised(loops).terms
+        loops = loops._replace(terms=tuple(term._replace(amplitude=cancelled(term.amplitude)) for term in terms))
     if loops.integrand == 0:
         return sp.S.Zero
     constant = sp.S.One
-    if len(loops.waves) == 1:
-        (term,) = loops.waves
+    if len(loops.terms) == 1:
+        (term,) = loops.terms
         constant, amplitude = _common_factor_out(term.amplitude).as_independent(*loops.variables, as_Add=False)
-        loops = loops._replace(waves=(term._replace(amplitude=amplitude),))
+        loops = loops._replace(terms=(term._replace(amplitude=amplitude),))
     try:
         return constant * LoopIntegral.over(loops)
     except DivergentIntegral:

@@ -18,9 +18,9 @@ from ..algebra.polynomial import Leg
 from ..render.feynman import FeynmanDiagram, feynman_diagram
 from ..topology.amputation import Amputated, Stump, amputate
 from ..topology.graph import Diagram
+from .couplings import index_limits
 from .family import Family
 from .term import DiagramTerm
-from .vertex_tensor import index_limits
 
 
 class _CutLine(NamedTuple):
@@ -138,7 +138,7 @@ class AmputatedTerm(DiagramTerm):
     def __init__(self, family: Family, graph: Diagram, number: int, momentum: Sequence[sp.Expr] | None) -> None:
         self._whole = graph
         self._cut = amputate(graph)
-        images = prod(len(family.kinds[vertex.kind].junction.images) for vertex in self._cut.ends)
+        images = prod(len(family.kinds[vertex.kind].operator.images) for vertex in self._cut.ends)
         weight = family.weight * sp.Rational(graph.multiplicity, images)
         amputated = replace(family, external=_end_operator(family, graph, self._cut, momentum), weight=weight)
         # The weight has the multiplicity of the whole diagram, so the amputated one counts once.

@@ -12,7 +12,7 @@ import sympy as sp
 from ..algebra.composite import CompositeOperator
 from ..algebra.fields import coordinates
 from ..algebra.notation import is_index
-from ..algebra.numbering import Limit
+from ..algebra.numbering import Limit, Product
 from ..aliases import Array, Scalar
 from ..numeric.arithmetic import Arithmetic, Doubles
 from ..numeric.networks.contraction import contract_constants
@@ -29,7 +29,7 @@ def value_names(exprs: Iterable[sp.Expr]) -> frozenset[str]:
     return frozenset(value_name(item) for expr in exprs for item in expr.free_symbols | tensors_and_kernels(expr))
 
 
-def index_limits(operator: CompositeOperator) -> list[Limit]:
+def index_limits(operator: CompositeOperator | Product) -> list[Limit]:
     """The limits of its sums, without those of its integrals."""
     return [(variable, lower, upper) for variable, lower, upper in operator.limits if is_index(variable)]
 
@@ -78,7 +78,7 @@ class CouplingValues:
         self.unplaced_tensors: dict[tuple[CompositeOperator, sp.Expr], CouplingTensor] = {}
         """By operator and strength, the tensors that the test for vanishing diagrams has made. They have no sites."""
         self._family = family
-        self._operators = [family.external, *(kind.junction for kind in family.kinds)]
+        self._operators = [family.external, *(kind.operator for kind in family.kinds)]
         self.legs = [leg for operator in self._operators for leg in operator.legs]
 
         self._check_names()
@@ -86,7 +86,7 @@ class CouplingValues:
             self._check_shapes(operator)
         self._check_indices()
         for kind in family.kinds:
-            self._check_constant_phase(kind.junction, kind.strength)
+            self._check_constant_phase(kind.operator, kind.strength)
 
     def _check_names(self) -> None:
         """Each must be known, and in the right dict."""

@@ -42,7 +42,7 @@ class Flags:
 class VertexPower(NamedTuple):
     """A vertex, and how many of it each diagram of a family has."""
 
-    junction: CompositeOperator
+    operator: CompositeOperator
     count: int  # type: ignore[assignment]
     strength: sp.Expr = sp.S.One
     """The constant that multiplies each vertex of this kind."""
@@ -102,13 +102,13 @@ class Family:
     values: Callable[[Sequence[int]], list[sp.Expr]] | None = None
     """For a model: the values of the diagrams with these numbers."""
 
-    def junctions(self, diagram: Diagram) -> list[CompositeOperator]:
+    def operators(self, diagram: Diagram) -> list[CompositeOperator]:
         """The observable, then the vertices."""
-        return [self.external, *(self.kinds[vertex.kind].junction for vertex in diagram.skeleton.vertices)]
+        return [self.external, *(self.kinds[vertex.kind].operator for vertex in diagram.skeleton.vertices)]
 
     def copies(self, diagram: Diagram) -> list[CompositeOperator]:
         """The same, each with variables of its own and its coupling summed over its images."""
-        return _own_copies(self.junctions(diagram))
+        return _own_copies(self.operators(diagram))
 
     def lines(self, diagram: Diagram) -> list[tuple[Leg, Leg]]:
         """The legs at the ends of ``r_lines + c_lines``."""
@@ -121,7 +121,7 @@ class Family:
 
     @property
     def _vertices(self) -> list[CompositeOperator]:
-        return [kind.junction for kind in self.kinds]
+        return [kind.operator for kind in self.kinds]
 
     @cached_property
     def _shares_times(self) -> bool:

@@ -84,7 +84,7 @@ class DiagramIntegrand:
     @property
     def dimension(self) -> int:
         """The number of times that are integrated over."""
-        operators = self._family.junctions(self._graph)
+        operators = self._family.operators(self._graph)
         return sum(not is_index(variable) for operator in operators for variable, _, _ in operator.limits)
 
     def __call__(
@@ -155,7 +155,7 @@ class DiagramIntegrand:
         timed = [symbol for symbol in family.weight.free_symbols if symbol.name in places.times]
         weight = family.weight.subs({symbol: places.times[symbol.name] for symbol in timed})
         phase = (-sp.I) ** len(graph.r_lines) if family.flags.response_phase else sp.S.One
-        images = prod(len(operator.images) for operator in family.junctions(graph))
+        images = prod(len(operator.images) for operator in family.operators(graph))
         return weight * phase * graph.multiplicity / images
 
 
@@ -193,7 +193,7 @@ def _coupling_factors(
     strengths = [sp.S.One, *(family.kinds[vertex.kind].strength for vertex in graph.skeleton.vertices)]
     factors = []
     for operator, copy, strength, points in zip(
-        family.junctions(graph), family.copies(graph), strengths, operator_points(graph)
+        family.operators(graph), family.copies(graph), strengths, operator_points(graph)
     ):
         indices = limit_variables(index_limits(copy))
         factors.append(tensor_factor(tensor(operator, strength, points), indices, points))

@@ -6,6 +6,7 @@ from itertools import product
 from typing import Literal
 
 import numpy as np
+import sympy as sp
 
 from .. import limits
 from ..algebra.deltas import Symmetries
@@ -147,6 +148,7 @@ def integrate_diagrams(
     listed = _as_integrands(integrands)
     if rtol is not None:
         check_tolerance(rtol)
+        rtol = float(rtol) if isinstance(rtol, sp.Basic) else rtol
     if method == "auto":
         method = _automatic_method(listed, rtol)
     if method not in _DEFAULT_RTOL:

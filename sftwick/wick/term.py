@@ -21,11 +21,10 @@ from ..aliases import Array
 from ..render.feynman import FeynmanDiagram, feynman_diagram
 from ..render.formatter import LaTeXFormatter
 from ..topology.graph import Diagram
-from .couplings import CouplingValues
+from .couplings import CouplingValues, index_limits
 from .family import Family, propagator
 from .integrand import DiagramIntegrand
 from .notebook import markdown
-from .vertex_tensor import index_limits
 
 
 class _Written(NamedTuple):
@@ -97,7 +96,7 @@ class DiagramTerm:
     @property
     def _weight(self) -> _TermWeight:
         family = self._family
-        images = prod(len(operator.images) for operator in family.junctions(self._graph))
+        images = prod(len(operator.images) for operator in family.operators(self._graph))
         weight = sp.Mul(family.weight, *(kind.strength**kind.count for kind in family.kinds))
         rational, symbolic = weight.as_coeff_Mul(rational=True)
         return _TermWeight(rational * sp.Rational(self._graph.multiplicity, images), symbolic)
@@ -213,7 +212,7 @@ class DiagramTerm:
         The other indices are summed.
         """
         kept = [index for index in self.summation_indices if self._summand.lines.has(index)]
-        limits = index_limits(self._written.whole)  # type: ignore[arg-type]
+        limits = index_limits(self._written.whole)
         values = self._values(coupling_values, fixed_indices)
         return values.summed(self._coefficient * self.coupling_sum, limits, kept)
 

@@ -65,6 +65,8 @@ def test_a_sum_too_long_for_generated_code():
         (1 - sp.cos(x), 1e-9),
         (sp.log(1 + x), 1e-20),
         (x**30, 10),
+        (x**30 / (1 + x**32), 1e10),
+        (1 + x**16 / sp.sqrt(1 + x**32), 1e10),
         (x**x, 0.3),
         (sp.Integer(10) ** 5000 * sp.exp(-x), 11512),
         (sp.Piecewise((sp.exp(x) - 1, x > 0), (x, True)), 1e-20),

@@ -6,6 +6,7 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import cloudpickle
 import joblib
 import mpmath
 import numpy as np
@@ -200,3 +201,21 @@ def test_an_old_flint_is_done_without():
         "assert model.moment(u(t) ** 2, 0) == 1 / gamma"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_function_survives_being_sent_to_a_worker():
+    force = implemented_function("h", np.cos)
+    mean = sw.Langevin(u(t).diff(t) + u(t) - force(t), None).moment(u(t), 0)
+    function, expected = sw.lambdify(t, mean), (np.cos(1) + np.sin(1) - np.exp(-1)) / 2
+    copies = cloudpickle.loads(cloudpickle.dumps([function, mean]))
+    away = joblib.Parallel(2)([joblib.delayed(function)(1)])
+    values = [*away, copies[0](1), function(1), float(copies[1].subs(t, 1)), float(mean.subs(force, sp.cos).subs(t, 1))]
+    assert values == pytest.approx([expected] * 5, rel=1e-8)
+
+
+def test_a_jump_inside_a_node_is_not_differentiated_away():
+    mean = relaxing(GAUSSIAN).about({u: f(t)}).moment(u(1), 0)
+    with pytest.raises(ValueError, match="jumps"):
+        mean.subs(f, sp.Lambda(s, sp.Piecewise((0, 2 * s < 1), (1, True))))
+    with pytest.raises(ValueError, match="code has none"):
+        sw.lambdify((), mean.subs(f, implemented_function("h", np.cos)))()

@@ -6,12 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy as sp
-from scipy.special import k0
 from sympy import stats
 
 import sftwick as sw
 from sftwick import limits
-from tests.symbols import WHITE, Q, cubic_theory, delta, eta, f, g, numbers, p, quartic, r, s, t, u, v, x, xi, y
+from tests.symbols import WHITE, Q, cubic_theory, delta, eta, f, g, numbers, p, quartic, r, s, t, u, x, y
 
 U, H, n = u(t), u(x, t), sp.Symbol("n")
 LINE = {eta(x, t) * eta(y, s): 2 * delta(x - y) * delta(t - s)}
@@ -149,32 +148,6 @@ def test_many_identical_vertices():
     action = sw.Action([sw.Vertex([psi, psi], "K", local=False)])
     (term,) = sw.compute_moment(phi(x) ** 20, action, 10).diagram_terms(10)
     assert term.multiplicity == sp.factorial(20)
-
-
-@pytest.mark.parametrize(
-    ("diffusion", "point"),
-    [
-        ([[1, 0], [0, Q(1, 100)]], (1, 0)),
-        ([[1, 0], [0, Q(1, 100)]], (1, Q(1, 5))),
-        ([[1, Q(9, 10)], [Q(9, 10), 1]], (1, Q(-1, 3))),
-    ],
-)
-def test_strong_anisotropy(diffusion, point):
-    def green(tensor):
-        tensor, gap = np.array(tensor, dtype=float), np.array(point, dtype=float)
-        return k0(np.sqrt(gap @ np.linalg.solve(tensor, gap))) / (2 * np.pi * np.sqrt(np.linalg.det(tensor)))
-
-    def equation(field, tensor, noise):
-        spreading = sum(tensor[a][b] * field.diff(i, j) for a, i in enumerate((x, y)) for b, j in enumerate((x, y)))
-        return field.diff(t) - spreading + field - noise(x, y, t)
-
-    white = {noise(x, y, t) * noise(r, p, s): 2 * delta(x - r) * delta(y - p) * delta(t - s) for noise in (eta, xi)}
-    equations = [equation(u(x, y, t), diffusion, eta), equation(v(x, y, t), [[2, 0], [0, 2]], xi)]
-    model = sw.Langevin(equations, white, start=-sp.oo)
-    alone = u(0, 0, t) * u(*point, t)
-    assert sw.lambdify((), model.moment(alone, 0))() == pytest.approx(green(diffusion), rel=1e-7)
-    both = model.moment(alone + v(0, 0, t) * v(*point, t), 0)
-    assert sw.lambdify((), both)() == pytest.approx(green(diffusion) + green(2 * np.eye(2)), rel=1e-7)
 
 
 SOME = sw.Field("w", n_components=3000)
