@@ -7,17 +7,17 @@ from .graph import Diagram, Line
 
 def components(size: int, links: Iterable[Line]) -> list[int]:
     """For each of ``size`` nodes, the lowest node that the links join it to."""
-    root = list(range(size))
+    parent = list(range(size))
 
-    def find(node: int) -> int:
-        while root[node] != node:
-            node = root[node]
+    def lowest(node: int) -> int:
+        while parent[node] != node:
+            node = parent[node]
         return node
 
     for a, b in links:
-        low, high = sorted((find(a), find(b)))
-        root[high] = low
-    return [find(node) for node in range(size)]
+        low, high = sorted((lowest(a), lowest(b)))
+        parent[high] = low
+    return [lowest(node) for node in range(size)]
 
 
 def point_lines(diagram: Diagram) -> list[Line]:
@@ -27,13 +27,17 @@ def point_lines(diagram: Diagram) -> list[Line]:
 
 
 def kernel_links(diagram: Diagram) -> list[Line]:
-    return [(vertex.points[0], p) for vertex in diagram.skeleton.vertices for p in vertex.points[1:]]
+    """A link from the first point of each non-local vertex to each of its others."""
+    return [(vertex.points[0], other) for vertex in diagram.skeleton.vertices for other in vertex.points[1:]]
 
 
 def is_connected(diagram: Diagram, groups: Sequence[Hashable] | None = None) -> bool:
     """Whether the diagram is one piece, when the first points count as joined where their groups are equal."""
-    joined = [] if groups is None else [(groups.index(group), p) for p, group in enumerate(groups)]
-    return not any(components(len(diagram.skeleton.points), point_lines(diagram) + kernel_links(diagram) + joined))
+    links = point_lines(diagram) + kernel_links(diagram)
+    if groups is not None:
+        links += [(groups.index(group), point) for point, group in enumerate(groups)]
+    lowest = components(len(diagram.skeleton.points), links)
+    return set(lowest) <= {0}
 
 
 def is_proper_insertion(diagram: Diagram) -> bool:
@@ -42,14 +46,22 @@ def is_proper_insertion(diagram: Diagram) -> bool:
     Each external point has one R line to a vertex, and no other line alone separates the two. A tadpole
     hangs on a single line but separates nothing, so it belongs, as Dyson's equation requires.
     """
-    lines, size = point_lines(diagram), len(diagram.skeleton.points)
-    outer = [i for i, line in enumerate(lines) if min(line) < 2]
-    if len(outer) != 2 or max(outer) >= len(diagram.r_lines) or not is_connected(diagram):
+    lines = point_lines(diagram)
+    legs = [i for i, points in enumerate(lines) if 0 in points or 1 in points]
+    legs_are_two_r_lines = len(legs) == 2 and max(legs) < len(diagram.r_lines)
+    if not legs_are_two_r_lines or not is_connected(diagram):
         return False
-    cuts = (lines[:i] + lines[i + 1 :] + kernel_links(diagram) for i in range(len(lines)) if i not in outer)
-    return all(components(size, rest)[1] == 0 for rest in cuts)
+
+    kernels = kernel_links(diagram)
+
+    def separates(line: int) -> bool:
+        lowest = components(len(diagram.skeleton.points), lines[:line] + lines[line + 1 :] + kernels)
+        return lowest[0] != lowest[1]
+
+    return not any(separates(line) for line in range(len(lines)) if line not in legs)
 
 
 def position_groups(diagram: Diagram) -> list[int]:
     """For each point, the first point that R lines tie it to."""
-    return components(len(diagram.skeleton.points), point_lines(diagram)[: len(diagram.r_lines)])
+    r_lines = point_lines(diagram)[: len(diagram.r_lines)]
+    return components(len(diagram.skeleton.points), r_lines)

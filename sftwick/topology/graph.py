@@ -1,8 +1,16 @@
-"""A diagram, and the number of Wick pairings that it stands for."""
+"""A diagram, and the number of Wick pairings that it stands for.
+
+Legs are grouped in slots, slots in points, and points in vertices. A skeleton has the R lines, each from a phi leg to
+a psi leg. A diagram adds the C lines, which pair the phi legs that are left. Permuting like vertices, like points and
+like legs takes one Wick pairing to another that draws the same diagram, so
+
+    multiplicity = (the number of all such relabellings) / (the number that leave the pairing as it is).
+"""
 
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from math import factorial, prod
 from typing import NamedTuple
 
@@ -11,15 +19,22 @@ class Slot(NamedTuple):
     """Interchangeable legs at one point. ``flavour`` tells slots apart: a species, an index, a derivative."""
 
     response: bool
+    """Whether the legs are psi."""
     flavour: int
     legs: int
 
 
 Point = tuple[Slot, ...]
+"""The legs at one place and time."""
+
 Shape = tuple[Point, ...]
 """A vertex: one point if it is local. Equal points of one vertex are interchangeable."""
 
 Line = tuple[int, int]
+"""The numbers of the two slots, or of the two points, that a line joins."""
+
+LineEnd = tuple[int, int]
+"""The number of a line, and 0 or 1 for one of its ends. End 0 of an R line is phi, and end 1 is psi."""
 
 
 class PlacedVertex(NamedTuple):
@@ -27,6 +42,10 @@ class PlacedVertex(NamedTuple):
 
     kind: int
     points: tuple[int, ...]
+
+
+def has_psi_leg(point: Point) -> bool:
+    return any(slot.response for slot in point)
 
 
 def leg_permutations(points: Shape) -> int:
@@ -56,24 +75,18 @@ class Skeleton:
     @cached_property
     def point_of(self) -> tuple[int, ...]:
         """The point of each slot."""
-        return tuple(p for p, point in enumerate(self.points) for _ in point)
+        return tuple(number for number, point in enumerate(self.points) for _ in point)
 
     @cached_property
     def first_slot(self) -> tuple[int, ...]:
         """The number of each point's first slot, and after them the number of slots."""
-        starts = [0]
-        for point in self.points:
-            starts.append(starts[-1] + len(point))
-        return tuple(starts)
+        return tuple(accumulate(map(len, self.points), initial=0))
 
     def slots_of(self, point: int) -> range:
         return range(self.first_slot[point], self.first_slot[point + 1])
 
-    def code(self, first: int, second: int) -> int:
-        """The code of a C line between two slots."""
-        free = [slot for slot, _ in self.free_legs]
-        i, j = sorted((free.index(first), free.index(second)))
-        return i * len(free) + j
+    def shape_of(self, vertex: PlacedVertex) -> Shape:
+        return tuple(self.points[point] for point in vertex.points)
 
     @cached_property
     def free_legs(self) -> tuple[tuple[int, int], ...]:
@@ -81,14 +94,23 @@ class Skeleton:
         left = [0 if slot.response else slot.legs for slot in self.slots]
         for phi, _ in self.r_lines:
             left[phi] -= 1
-        return tuple(sorted(((s, n) for s, n in enumerate(left) if n), key=lambda entry: entry[1]))
+        free = [slot for slot, legs in enumerate(left) if legs]
+        free.sort(key=left.__getitem__)
+        return tuple((slot, left[slot]) for slot in free)
+
+    def code(self, first: int, second: int) -> int:
+        """The code of a C line between two slots, as ``Diagram.pairing`` holds it."""
+        free = [slot for slot, _ in self.free_legs]
+        i, j = sorted((free.index(first), free.index(second)))
+        return i * len(free) + j
 
     @cached_property
     def relabellings(self) -> int:
         """The order of the group that acts on pairings: like vertices, like points and like legs permuted."""
-        copies = prod(map(factorial, Counter(vertex.kind for vertex in self.vertices).values()))
-        points = prod(point_permutations(tuple(self.points[p] for p in vertex.points)) for vertex in self.vertices)
-        return copies * points * leg_permutations(self.points)
+        copies = Counter(vertex.kind for vertex in self.vertices)
+        of_vertices = prod(map(factorial, copies.values()))
+        of_points = prod(point_permutations(self.shape_of(vertex)) for vertex in self.vertices)
+        return of_vertices * of_points * leg_permutations(self.points)
 
 
 class Diagram(NamedTuple):
@@ -106,9 +128,15 @@ class Diagram(NamedTuple):
         return self.skeleton.r_lines
 
     def paired_slots(self) -> list[Line]:
+        """The C lines in the order of ``pairing``, each with its lower slot first."""
         free = self.skeleton.free_legs
-        ends = ((free[code // len(free)][0], free[code % len(free)][0]) for code in self.pairing)
-        return [(min(pair), max(pair)) for pair in ends]
+        lines = []
+        for code in self.pairing:
+            i, j = divmod(code, len(free))
+            first, _ = free[i]
+            second, _ = free[j]
+            lines.append((min(first, second), max(first, second)))
+        return lines
 
     @property
     def c_lines(self) -> tuple[Line, ...]:
@@ -120,9 +148,9 @@ class Diagram(NamedTuple):
         """The Wick pairings of the observable with one given product of vertices that draw this diagram."""
         return self.skeleton.relabellings // self.symmetry
 
-    def leg_lines(self) -> list[list[tuple[int, int]]]:
+    def leg_lines(self) -> list[list[LineEnd]]:
         """For each slot, the (line, end) on each of its legs. Lines count through ``r_lines + c_lines``."""
-        legs: list[list[tuple[int, int]]] = [[] for _ in self.skeleton.slots]
+        legs: list[list[LineEnd]] = [[] for _ in self.skeleton.slots]
         for number, line in enumerate(self.r_lines + self.c_lines):
             for end, slot in enumerate(line):
                 legs[slot].append((number, end))

@@ -1,31 +1,40 @@
-"""The ways to join free legs by C lines, as multigraphs on their slots."""
+"""The ways to join free legs by C lines, as multigraphs on their slots.
+
+The legs of the first slot are used up, in loops or in lines to the other slots. The rest is the same problem again.
+"""
 
 from collections.abc import Iterator
 from functools import cache, lru_cache
 from math import factorial
 
 Degrees = tuple[int, ...]
+"""A number of legs for each slot."""
+
+LineCodes = tuple[int, ...]
+"""The sorted codes i * n + j of lines between slots i <= j, out of n."""
 
 
-def _shares(count: int, room: Degrees) -> Iterator[Degrees]:
+def _distributions(count: int, room: Degrees) -> Iterator[Degrees]:
     """The ways to send ``count`` lines to slots that have that much room."""
     if count == 0:
         yield (0,) * len(room)
     elif count <= sum(room):
         for first in range(min(count, room[0]) + 1):
-            for rest in _shares(count - first, room[1:]):
+            for rest in _distributions(count - first, room[1:]):
                 yield (first, *rest)
 
 
-def _first_slot(degrees: Degrees) -> Iterator[tuple[int, Degrees, Degrees]]:
+def _uses_of_first_slot(degrees: Degrees) -> Iterator[tuple[int, Degrees, Degrees]]:
     """(loops, lines to each other slot, legs left on those) for each way to use up the first slot."""
-    for loops in range(degrees[0] // 2, -1, -1):
-        for share in _shares(degrees[0] - 2 * loops, degrees[1:]):
-            yield loops, share, tuple(d - s for d, s in zip(degrees[1:], share))
+    own, others = degrees[0], degrees[1:]
+    for loops in range(own // 2, -1, -1):
+        for sent in _distributions(own - 2 * loops, others):
+            left = tuple(legs - lines for legs, lines in zip(others, sent))
+            yield loops, sent, left
 
 
 @lru_cache(maxsize=64)
-def pairings(degrees: Degrees) -> list[tuple[tuple[int, ...], int]]:
+def pairings(degrees: Degrees) -> list[tuple[LineCodes, int]]:
     """Each multigraph with these degrees: its sorted line codes, and the symmetry of its lines.
 
     That symmetry is k! for k parallel lines, times 2 for each loop.
@@ -33,20 +42,22 @@ def pairings(degrees: Degrees) -> list[tuple[tuple[int, ...], int]]:
     size = len(degrees)
 
     @cache
-    def complete(left: Degrees) -> list[tuple[tuple[int, ...], int]]:
+    def of_last_slots(left: Degrees) -> list[tuple[LineCodes, int]]:
         if not left:
             return [((), 1)]
-        own = (size - len(left)) * (size + 1)
+        slot = size - len(left)
+        loop_code = slot * size + slot
         found = []
-        for loops, share, rest in _first_slot(left):
-            codes, symmetry = (own,) * loops, 2**loops * factorial(loops)
-            for code, lines in enumerate(share, own + 1):
+        for loops, sent, rest in _uses_of_first_slot(left):
+            codes = (loop_code,) * loops
+            symmetry = 2**loops * factorial(loops)
+            for code, lines in enumerate(sent, loop_code + 1):
                 codes += (code,) * lines
                 symmetry *= factorial(lines)
-            found += [(codes + more, symmetry * factor) for more, factor in complete(rest)]
+            found += [(codes + more, symmetry * factor) for more, factor in of_last_slots(rest)]
         return found
 
-    return complete(degrees)
+    return of_last_slots(degrees)
 
 
 @lru_cache(maxsize=4096)
@@ -55,7 +66,8 @@ def count_pairings(degrees: Degrees, cap: int) -> int:
     if not degrees:
         return 1
     total = 0
-    for _, _, rest in _first_slot(degrees):
+    for _, _, rest in _uses_of_first_slot(degrees):
+        # Neither empty slots nor the order matter to the count, and without them the cache is hit more often.
         total += count_pairings(tuple(sorted(filter(None, rest))), cap)
         if total > cap:
             break
