@@ -1,4 +1,4 @@
-"""Amputated diagrams in the integrators' terms: the vertices at their ends make up the probe.
+"""Amputated diagrams in the integrators' terms: the vertices at their ends make up the observable.
 
     Sigma(omega) = integral over s < 0 of exp(-I*omega*s) * (diagram between a stump at 0 and a stump at s)
 
@@ -8,75 +8,96 @@ No propagator of a leg enters, so nothing is divided by one: that would be 0 tim
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import product
+from typing import NamedTuple
 
 import sympy as sp
 
 from ..topology.amputation import Amputated, amputate
-from ..topology.graph import Diagram
+from ..topology.graph import Diagram, LineEnd, PlacedVertex
 from .observable import Observable, ObservationTime
 from .problem import Legs, Term, Theory
 from .times import time
 
-_Leg = tuple[int, int]
-"""A line, and one of its ends."""
+_LegComponents = dict[LineEnd, int]
+"""The component on each of some legs of the whole diagram."""
 
 
-def _entries(theory: Theory, diagram: Diagram, cut: Amputated) -> list[list[tuple[dict[_Leg, int], sp.Expr]]]:
-    """For each vertex at an end, the entries of its tensor: the component on each leg, and the value."""
-    lines_at, found = diagram.leg_lines(), []
-    for kind, points in cut.ends:
-        vertex = theory.interactions[kind]
-        legs = [leg for point in points for slot in diagram.skeleton.slots_of(point) for leg in lines_at[slot]]
-        times = {time(own): time(cut.points.index(point)) for own, point in enumerate(points)}
-        found.append(
-            [
-                (dict(zip(legs, index)), vertex.strength * value.xreplace(times))
-                for index, value in vertex.tensor.items()
-            ]
-        )
-    return found
+class _EndEntry(NamedTuple):
+    """One entry of the tensor of a vertex that has become external."""
+
+    components: _LegComponents
+    value: sp.Expr
+
+    def agrees_with(self, wanted: _LegComponents) -> bool:
+        return all(self.components[leg] == component for leg, component in wanted.items() if leg in self.components)
 
 
-def _legs(diagram: Diagram, cut: Amputated, components: dict[_Leg, int]) -> Iterator[Legs]:
-    """The components that are left at each external point."""
-    whole, lines_at = diagram.skeleton, diagram.leg_lines()
-    removed = {(stump.line, stump.end) for stump in cut.stumps}
-    for point in cut.points[: cut.diagram.skeleton.n_external]:
-        sides = {True: (), False: ()} | {
-            whole.slots[slot].response: tuple(components[leg] for leg in lines_at[slot] if leg not in removed)
-            for slot in whole.slots_of(point)
-        }
-        yield Legs(psi=sides[True], phi=sides[False])
+def _end_entries(theory: Theory, diagram: Diagram, amputated: Amputated, vertex: PlacedVertex) -> list[_EndEntry]:
+    """The tensor of a vertex at an end, with its strength, in the times of the amputated diagram's points."""
+    interaction = theory.interactions[vertex.kind]
+    lines_at = diagram.leg_lines()
+    slots = [slot for point in vertex.points for slot in diagram.skeleton.slots_of(point)]
+    legs = [leg for slot in slots for leg in lines_at[slot]]
+    new_times = {time(own): time(amputated.points.index(point)) for own, point in enumerate(vertex.points)}
+    return [
+        _EndEntry(dict(zip(legs, index)), interaction.strength * value.xreplace(new_times))
+        for index, value in interaction.tensor.items()
+    ]
 
 
-def _terms(theory: Theory, observable: Observable, diagram: Diagram, cut: Amputated) -> Iterator[Term]:
-    first, second = cut.stumps
+def _legs_left(diagram: Diagram, amputated: Amputated, components: _LegComponents) -> Iterator[Legs]:
+    """The components that are left at each external point of the amputated diagram."""
+    whole = diagram.skeleton
+    lines_at = diagram.leg_lines()
+    removed = {(stump.line, stump.end) for stump in amputated.stumps}
+    for point in amputated.points[: amputated.diagram.skeleton.n_external]:
+        psi: tuple[int, ...] = ()
+        phi: tuple[int, ...] = ()
+        for slot in whole.slots_of(point):
+            left = tuple(components[leg] for leg in lines_at[slot] if leg not in removed)
+            if whole.slots[slot].response:
+                psi = left
+            else:
+                phi = left
+        yield Legs(psi, phi)
+
+
+def _end_terms(theory: Theory, observable: Observable, diagram: Diagram, amputated: Amputated) -> Iterator[Term]:
+    """The product of the vertices at the ends, with the observable's components on the stumps and its weight."""
+    first, second = amputated.stumps
     # A noise vertex is the sum of two halves, one for each order of its ends, which share the instant between them.
     share = sp.S.Half if first.point == second.point and first.end == second.end else sp.S.One
-    entries = _entries(theory, diagram, cut)
-    for wanted, weight in observable.tensor.items():
-        on_stumps = {(stump.line, stump.end): component for stump, component in zip(cut.stumps, wanted)}
-        weight = share * weight.xreplace({time(1): time(cut.points.index(second.point))})
-        fitting = [
-            [(legs, value) for legs, value in own if all(legs.get(leg, c) == c for leg, c in on_stumps.items())]
-            for own in entries
-        ]
-        for choice in product(*fitting):
-            components = {leg: component for legs, _ in choice for leg, component in legs.items()}
-            value = sp.Mul(weight, *(value for _, value in choice))
-            yield Term(tuple(_legs(diagram, cut, components)), value, ordered=True)
+    second_time = time(amputated.points.index(second.point))
+    tensors = [_end_entries(theory, diagram, amputated, vertex) for vertex in amputated.ends]
+
+    for index, coefficient in observable.tensor.items():
+        on_stumps = {(stump.line, stump.end): component for stump, component in zip(amputated.stumps, index)}
+        weight = share * coefficient.xreplace({time(1): second_time})
+        fitting = []
+        for tensor in tensors:
+            fitting.append([entry for entry in tensor if entry.agrees_with(on_stumps)])
+        for entries in product(*fitting):
+            components: _LegComponents = {}
+            for entry in entries:
+                components.update(entry.components)
+            value = sp.Mul(weight, *(entry.value for entry in entries))
+            yield Term(tuple(_legs_left(diagram, amputated, components)), value, ordered=True)
 
 
 def to_integrate(
     theory: Theory, observable: Observable, diagrams: Sequence[Diagram]
 ) -> dict[Observable, list[Diagram]]:
-    """The diagrams under the probes that they are integrated with: their own, unless they are to be amputated."""
+    """The diagrams under the observables that they are integrated with: their own, unless they are to be amputated."""
     if observable.selection != "amputated":
         return {observable: list(diagrams)}
-    now, grouped = observable.times[0].upper, defaultdict(list)
+    now = observable.times[0].upper
+    grouped = defaultdict(list)
     for diagram in diagrams:
-        cut = amputate(diagram)
-        if terms := tuple(_terms(theory, observable, diagram, cut)):
-            earlier = [ObservationTime(now, theory.free.start)] * (cut.diagram.skeleton.n_external - 1)
-            grouped[Observable((ObservationTime(now), *earlier), terms)].append(cut.diagram)
+        amputated = amputate(diagram)
+        terms = tuple(_end_terms(theory, observable, diagram, amputated))
+        if terms:
+            # The first stump is at the observable's time, and the other external points are integrated up to it.
+            n_earlier = amputated.diagram.skeleton.n_external - 1
+            earlier = [ObservationTime(now, theory.free.start)] * n_earlier
+            grouped[Observable((ObservationTime(now), *earlier), terms)].append(amputated.diagram)
     return grouped

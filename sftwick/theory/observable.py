@@ -10,16 +10,16 @@ import sympy as sp
 
 from ..topology.classify import is_connected, is_proper_insertion
 from ..topology.generate import diagrams
-from ..topology.graph import Diagram, Shape
+from ..topology.graph import Diagram, Shape, has_psi_leg
 from .problem import Tensor, Term, Theory
 from .times import time
 
 
 @dataclass(frozen=True)
 class ObservationTime:
-    """When a point of a probe is: at ``upper``, or, if ``lower`` is given, integrated between the two.
+    """When a point of an observable is: at ``upper``, or, if ``lower`` is given, integrated between the two.
 
-    A limit is a fixed time, or the ``time(i)`` of another integrated clock. An integral whose limits are
+    A limit is a fixed time, or the ``time(i)`` of another point that is integrated over. An integral whose limits are
     the wrong way round counts as empty.
     """
 
@@ -31,16 +31,20 @@ class ObservationTime:
 
 @dataclass(frozen=True)
 class Observable:
-    """The part of an observable that has one shape. A point may have no legs.
+    """The part of an observable that has one shape: a sum of terms, with a time for each of their points.
 
-    R vanishes between two points at one fixed time.
+    A point may have no legs. R vanishes between two points at one fixed time.
     """
 
     times: tuple[ObservationTime, ...]
     terms: tuple[Term, ...]
     selection: Literal["all", "connected", "amputated", "proper"] = "all"
-    """"connected" keeps the diagrams that join all groups, and "amputated" those of ``is_proper_insertion``, less
-    their legs. "proper" is the same with the legs, and is found only in nodes that were stored by version 0.1."""
+    """Which diagrams count:
+
+    - "connected": those that join all groups.
+    - "amputated": those of ``is_proper_insertion``, less their legs.
+    - "proper": the same with the legs. It is found only in nodes that were stored by version 0.1.
+    """
 
     @property
     def shape(self) -> Shape:
@@ -49,24 +53,24 @@ class Observable:
     @cached_property
     def tensor(self) -> Tensor:
         """As ``Interaction.tensor``, but external points are never permuted."""
-        parts = defaultdict(list)
+        summands = defaultdict(list)
         for term in self.terms:
             for index, factor in term.entries():
-                parts[index].append(factor * term.coefficient)
-        return {index: sp.Add(*values) for index, values in sorted(parts.items())}
+                summands[index].append(factor * term.coefficient)
+        return {index: sp.Add(*summands[index]) for index in sorted(summands)}
 
 
 def fixed_times(observable: Observable, start: sp.Expr) -> set[sp.Expr]:
-    """The times and limits of a probe, other than the start and its own integration variables."""
-    instants = {when for clock in observable.times for when in (clock.upper, clock.lower) if when is not None}
-    return instants - {start, *map(time, range(len(observable.times)))}
+    """The times and limits of an observable, other than the start and its own integration variables."""
+    uppers = {own.upper for own in observable.times}
+    lowers = {own.lower for own in observable.times if own.lower is not None}
+    variables = {time(point) for point in range(len(observable.times))}
+    return (uppers | lowers) - variables - {start}
 
 
 def kick_times(observable: Observable) -> set[sp.Expr]:
-    """The times at which a probe holds a response field."""
-    return {
-        clock.upper for clock, point in zip(observable.times, observable.shape) if any(slot.response for slot in point)
-    }
+    """The times at which an observable holds a response field."""
+    return {own.upper for own, point in zip(observable.times, observable.shape) if has_psi_leg(point)}
 
 
 def diagrams_of(theory: Theory, observable: Observable, counts: Sequence[int], limit: int) -> list[Diagram]:
@@ -75,8 +79,11 @@ def diagrams_of(theory: Theory, observable: Observable, counts: Sequence[int], l
     Each is worth the strengths of its vertices times the time integral of its contracted tensors and
     propagators, over ``diagram.symmetry``.
     """
-    table = diagrams(observable.shape, [vertex.shape for vertex in theory.interactions], counts, limit=limit)
+    shapes = [interaction.shape for interaction in theory.interactions]
+    table = diagrams(observable.shape, shapes, counts, limit=limit)
     if observable.selection == "connected":
-        groups = [clock.group for clock in observable.times]
+        groups = [own.group for own in observable.times]
         return [diagram for diagram in table if is_connected(diagram, groups)]
-    return list(filter(is_proper_insertion, table)) if observable.selection in ("amputated", "proper") else table
+    if observable.selection in ("amputated", "proper"):
+        return [diagram for diagram in table if is_proper_insertion(diagram)]
+    return table

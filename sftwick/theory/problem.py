@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import permutations, product
+from itertools import chain, permutations, product
 from math import factorial, prod
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from ..topology.graph import Point, Shape, Slot
 from .times import time
 
 Tensor = dict[tuple[int, ...], sp.Expr]
+"""Coefficients, by the component on each leg."""
 
 
 class Legs(NamedTuple):
@@ -30,7 +31,13 @@ class Legs(NamedTuple):
 
     @property
     def point(self) -> Point:
-        return tuple(Slot(response, 0, len(c)) for response, c in ((True, self.psi), (False, self.phi)) if c)
+        """The numbers of legs, without their components."""
+        slots = []
+        if self.psi:
+            slots.append(Slot(response=True, flavour=0, legs=len(self.psi)))
+        if self.phi:
+            slots.append(Slot(response=False, flavour=0, legs=len(self.phi)))
+        return tuple(slots)
 
 
 @dataclass(frozen=True)
@@ -48,13 +55,29 @@ class Term:
 
     def entries(self) -> Iterator[tuple[tuple[int, ...], int]]:
         """The monomial's derivatives by its legs: each order of the components within slots, and its factor."""
-        slots = [slot for legs in self.points for slot in legs if slot]
+        slots = [components for legs in self.points for components in (legs.psi, legs.phi) if components]
         if self.ordered:
-            yield sum(slots, ()), 1
+            yield tuple(chain(*slots)), 1
             return
-        factor = prod(factorial(n) for slot in slots for n in Counter(slot).values())
-        for orders in product(*(multiset_permutations(list(slot)) for slot in slots)):
-            yield tuple(component for order in orders for component in order), factor
+        # The n-th derivative of phi_a**n is n!.
+        powers = [power for components in slots for power in Counter(components).values()]
+        factor = prod(map(factorial, powers))
+        orders_by_slot = [multiset_permutations(list(components)) for components in slots]
+        for orders in product(*orders_by_slot):
+            yield tuple(chain(*orders)), factor
+
+
+def _with_like_points_permuted(terms: tuple[Term, ...], shape: Shape) -> Iterator[Term]:
+    """The terms under each permutation of their points that keeps the shape. The times move with the points."""
+    for order in permutations(range(len(shape))):
+        if tuple(shape[old] for old in order) != shape:
+            continue
+        moved_times = {time(old): time(new) for new, old in enumerate(order) if new != old}
+        for term in terms:
+            if term.ordered and moved_times:
+                continue
+            points = tuple(term.points[old] for old in order)
+            yield Term(points, term.coefficient.xreplace(moved_times), term.ordered)
 
 
 @dataclass(frozen=True)
@@ -80,16 +103,12 @@ class Interaction:
 
         The axes follow the legs in the order of the shape's slots: point by point, psi before phi.
         """
-        shape, parts = self.shape, defaultdict(list)
-        for order in permutations(range(len(shape))):
-            if tuple(shape[p] for p in order) != shape:
-                continue
-            moved = {time(old): time(new) for new, old in enumerate(order) if new != old}
-            for term in (term for term in self.terms if not (moved and term.ordered)):
-                image = Term(tuple(term.points[p] for p in order), term.coefficient.xreplace(moved), term.ordered)
-                for index, factor in image.entries():
-                    parts[index].append(factor * image.coefficient)
-        return {index: total for index, values in sorted(parts.items()) if (total := sp.Add(*values)) != 0}
+        summands = defaultdict(list)
+        for term in _with_like_points_permuted(self.terms, self.shape):
+            for index, factor in term.entries():
+                summands[index].append(factor * term.coefficient)
+        totals = {index: sp.Add(*summands[index]) for index in sorted(summands)}
+        return {index: total for index, total in totals.items() if total != 0}
 
 
 @dataclass(frozen=True)
@@ -111,5 +130,7 @@ class LinearProblem:
 
 @dataclass(frozen=True)
 class Theory:
+    """A linear problem, and the vertices that perturb it."""
+
     free: LinearProblem
     interactions: tuple[Interaction, ...]

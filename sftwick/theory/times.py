@@ -9,11 +9,12 @@ from ..algebra.names import bound
 
 
 def time(i: int) -> sp.Dummy:
-    """The time of point i of a vertex or a probe; also argument i of a kernel."""
+    """The time of point i of a vertex or an observable; also argument i of a kernel."""
     return bound(f"tau{i}", real=True)
 
 
 TIMES = frozenset(map(time, range(64)))
+"""The variables of time, for telling them from parameters."""
 
 
 def mean(component: int) -> type[sp.Function]:
@@ -28,16 +29,22 @@ def mean_component(expr: sp.Basic) -> int | None:
 
 def with_means_restored(expr: sp.Basic) -> sp.Basic:
     """``srepr`` gives only the name of a function, and so loses what marks a mean."""
-    named = ((f, re.fullmatch(r"<mean (\d+)>", f.func.__name__)) for f in expr.atoms(AppliedUndef))
-    return expr.xreplace({f: mean(int(match[1]))(*f.args) for f, match in named if match})
+    restored = {}
+    for call in expr.atoms(AppliedUndef):
+        if match := re.fullmatch(r"<mean (?P<component>\d+)>", call.func.__name__):
+            restored[call] = mean(int(match["component"]))(*call.args)
+    return expr.xreplace(restored)
 
 
 def is_time_invariant(expr: sp.Basic) -> bool:
     """Whether it stays the same when all its times move together. A stationary mean does not move."""
     if isinstance(expr, sp.MatrixBase):
         return all(map(is_time_invariant, expr.values()))
+    means = [call for call in expr.atoms(AppliedUndef) if mean_component(call) is not None]
+    expr = expr.xreplace({call: call.func(sp.S.Zero) for call in means})
     shift = sp.Dummy(real=True)
-    means = {f: f.func(sp.S.Zero) for f in expr.atoms(AppliedUndef) if mean_component(f) is not None}
-    expr = expr.xreplace(means)
-    moved = expr.xreplace({instant: instant + shift for instant in expr.free_symbols & TIMES})
-    return not moved.has(shift) or not sp.expand(moved).has(shift) or sp.simplify(moved - expr) == 0
+    moved = expr.xreplace({t: t + shift for t in expr.free_symbols & TIMES})
+    # The cheap tests come first.
+    if not moved.has(shift) or not sp.expand(moved).has(shift):
+        return True
+    return sp.simplify(moved - expr) == 0

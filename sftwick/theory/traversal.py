@@ -9,15 +9,18 @@ import sympy as sp
 Record = TypeVar("Record")
 
 
-def map_expressions(record: Record, change: Callable[[Any], Any]) -> Record:
+def map_expressions(record: Record, change: Callable[[sp.Basic], sp.Basic]) -> Record:
     """A copy of a dataclass or tuple, however nested, with each expression and matrix changed."""
+    # No type says that each branch gives back the kind of thing that it was given.
     item: Any = record
     if isinstance(item, sp.Basic):
-        return change(item)
-    if is_dataclass(item) and not isinstance(item, type):
-        item = replace(item, **{f.name: map_expressions(getattr(item, f.name), change) for f in fields(item)})
+        item = change(item)
+    elif is_dataclass(item) and not isinstance(item, type):
+        changed = {field.name: map_expressions(getattr(item, field.name), change) for field in fields(item)}
+        item = replace(item, **changed)
     elif isinstance(item, tuple):
         parts = [map_expressions(part, change) for part in item]
+        # A named tuple keeps its class.
         item = item._make(parts) if hasattr(item, "_make") else tuple(parts)
     return item
 
