@@ -1,35 +1,41 @@
-"""Vertices and probes as chains: their points from latest to earliest, each with a factor in its own time."""
+"""Vertices and observables as chains: their points from latest to earliest, each with a factor in its own time.
+
+For one order of its times, t_0 > t_1 > t_2 ..., a coefficient is a sum of products
+
+    weight(t_0) * factor_1(t_1) * factor_2(t_2) * ...,
+
+where each factor is one monomial t**k * exp(a*t). So the points can be placed one at a time, going back. Once some are
+placed, all that must be remembered is the rest of the chain. Products with the same rest share one weight.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import islice
 from typing import NamedTuple
 
 import sympy as sp
 
-from ..theory.observable import Observable
-from ..theory.problem import Legs, Tensor
+from ..theory.problem import Legs, Tensor, Term
 from ..theory.times import time
 from ..topology.graph import Shape
-from .exppoly import START, ExpPoly, Ring
-from .reading import Exponential, exponentials, read
+from .events import Event, EventOrder
+from .exppoly import ExpPoly, Ring
+from .keys import START
+from .reading import Exponential, exponentials, to_exppoly
 from .recursion import Moves, Rule
 
-
-class Event(NamedTuple):
-    point: int | None
-    """None where a limit of integration passes."""
-    pin: int | None = None
-    """The block of its fixed time; None if it is integrated over."""
+_NO_LEGS = Legs((), ())
 
 
 class OrderedTerm(NamedTuple):
-    """One monomial, with its points in one order in time."""
+    """One monomial in the fields, with its points in one order in time."""
 
-    events: tuple[Event, ...]
+    events: EventOrder
     legs: tuple[Legs, ...]
+    """For each event."""
     exponentials: list[Exponential]
+    """The coefficient, in which time i is that of event i."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,111 +48,101 @@ class Link:
     """The key of a monomial in the event's time."""
     earlier: "Link | None"
     since: int
-    """The block of the latest fixed time from here back."""
+    """The register of the latest fixed time from here back."""
     n_legs: int
     """The legs from here back."""
-
-    @property
-    def simultaneous(self) -> bool:
-        """Whether the event before this one is at the same fixed time."""
-        return self.event.pin is not None and self.earlier is not None and self.earlier.event.pin == self.event.pin
+    simultaneous: bool
+    """Whether the event before this one is at the same fixed time."""
 
 
-def cut_rule(observable: Link | None, event: Moves, vertices: Moves) -> Rule:
-    """The rule of a cut where the next thing back in time is a vertex, or else the probe's event or the start."""
-    if observable is not None and observable.event.pin is None:
-        return Rule([], [*event, *vertices], observable.since)
-    return Rule(event, vertices, START if observable is None else observable.since)
+class Chain(NamedTuple):
+    """A weight, which depends on the time of the latest event, and the link of that event."""
+
+    weight: ExpPoly
+    link: Link
 
 
-Chain = tuple[ExpPoly, Link]
-"""A weight, which depends on the time of the latest event, and that event."""
+def cut_rule(observable: Link | None, event: Moves, vertices: Moves, drift: Moves) -> Rule:
+    """The rule of a cut where the next thing back in time is a vertex, or else the observable's event or the start.
 
-TensorEntries = Iterable[tuple[tuple[Legs, ...], sp.Expr]]
+    ``observable`` is what is left of it. ``event`` are the moves of its next event, or of the start if none is left.
+    """
+    if observable is None:
+        return Rule(event, vertices, START, drift)
+    if observable.event.register is None:
+        return Rule([], [*event, *vertices], observable.since, drift)
+    return Rule(event, vertices, observable.since, drift)
 
 
-def tensor_monomials(shape: Shape, tensor: Tensor) -> TensorEntries:
+def tensor_terms(shape: Shape, tensor: Tensor) -> Iterator[Term]:
     """The entries of a tensor, each with the components on its legs in the order of the axes."""
     for index, value in tensor.items():
-        components, points = iter(index), []
+        components = iter(index)
+        points = []
         for point in shape:
-            slots = {slot.response: tuple(next(components) for _ in range(slot.legs)) for slot in point}
-            points.append(Legs(slots.get(True, ()), slots.get(False, ())))
-        yield tuple(points), value
+            psi = tuple(islice(components, sum(slot.legs for slot in point if slot.response)))
+            phi = tuple(islice(components, sum(slot.legs for slot in point if not slot.response)))
+            points.append(Legs(psi, phi))
+        yield Term(tuple(points), value, ordered=True)
 
 
-def vertex_orders(shape: Shape) -> list[tuple[Event, ...]]:
-    return list(permutations(map(Event, range(len(shape)))))
+def _times_of_events(events: EventOrder) -> tuple[sp.Symbol, ...]:
+    """The variable of each event's point. A limit gets one that no point has."""
+    return tuple(time(len(events) + i if event.point is None else event.point) for i, event in enumerate(events))
 
 
-def observable_orders(observable: Observable, times: Sequence[sp.Expr], start: sp.Expr) -> Iterator[tuple[Event, ...]]:
-    """The orders of a probe's events, where the fixed ``times`` rise and time i has block i + 1."""
-    clocks = observable.times
-    floating = {time(p): Event(p) for p, clock in enumerate(clocks) if clock.lower is not None}
-
-    def block(when: sp.Expr) -> int:
-        return START if when == start else times.index(when) + 1
-
-    # At one instant a psi leg counts as the later one, so that R vanishes there.
-    pinned = [Event(p, block(clock.upper)) for p, clock in enumerate(clocks) if clock.lower is None]
-    pinned.sort(key=lambda event: not any(slot.response for slot in observable.shape[event.point or 0]))
-    limits = {t for clock in clocks if clock.lower is not None for t in (clock.lower, clock.upper)} - {*floating}
-    pinned += [Event(None, b) for b in sorted({*map(block, limits)} - {START, *(event.pin for event in pinned)})]
-    orders = [tuple(sorted(pinned, key=lambda event: -(event.pin or 0)))]
-    for event in floating.values():
-        orders = [
-            (*order[:i], event, *order[i:])
-            for order in orders
-            for i in range(1, len(order) + 1)
-            if order[i - 1].pin != START
-            and (i == len(order) or order[i].pin is None or order[i].pin != order[i - 1].pin)
-        ]
-
-    def age(when: sp.Expr, order: tuple[Event, ...]) -> int:
-        if when in floating:
-            return order.index(floating[when])
-        return len(order) if when == start else [event.pin for event in order].index(block(when))
-
-    for order in orders:
-        windows = ((clocks[event.point or 0], order.index(event)) for event in floating.values())
-        if all(age(clock.upper, order) < own < age(clock.lower, order) for clock, own in windows):
-            yield order
-
-
-def ordered_terms(monomials: TensorEntries, orders: Iterable[tuple[Event, ...]], start: sp.Expr) -> list[OrderedTerm]:
-    found, listed = [], list(monomials)
+def ordered_terms(terms: Sequence[Term], orders: Iterable[EventOrder], start: sp.Expr) -> list[OrderedTerm]:
+    """Each term in each order."""
+    found = []
     for events in orders:
-        times = tuple(time(len(events) + i if e.point is None else e.point) for i, e in enumerate(events))
-        for points, coefficient in listed:
-            legs = tuple(Legs((), ()) if e.point is None else points[e.point] for e in events)
-            found.append(OrderedTerm(events, legs, exponentials(coefficient, times, start)))
+        times = _times_of_events(events)
+        for term in terms:
+            legs = tuple(_NO_LEGS if event.point is None else term.points[event.point] for event in events)
+            found.append(OrderedTerm(events, legs, exponentials(term.coefficient, times, start)))
     return found
 
 
 class Linker:
+    """Makes chains, and sees to it that equal links are one object. ``means`` are those of the linear problem."""
+
     def __init__(self, ring: Ring, means: Sequence[ExpPoly]) -> None:
-        self._ring, self._means = ring, means
-        self._links: dict[tuple, Link] = {}
+        self._ring = ring
+        self._means = means
+        self._links: dict[tuple[Event, Legs, int, Link | None], Link] = {}
 
     def _link(self, event: Event, legs: Legs, factor: int, earlier: Link | None) -> Link:
-        key = (event, legs, factor, earlier)
-        if key not in self._links:
-            since, n_legs = (START, 0) if earlier is None else (earlier.since, earlier.n_legs)
-            n_legs += len(legs.psi) + len(legs.phi)
-            self._links[key] = Link(*key, since if event.pin is None else event.pin, n_legs)
-        return self._links[key]
+        identity = (event, legs, factor, earlier)
+        if identity not in self._links:
+            since = START
+            n_legs = len(legs.psi) + len(legs.phi)
+            simultaneous = False
+            if earlier is not None:
+                since = earlier.since
+                n_legs += earlier.n_legs
+                simultaneous = event.is_at_fixed_time_of(earlier.event)
+            if event.register is not None:
+                since = event.register
+            self._links[identity] = Link(event, legs, factor, earlier, since, n_legs, simultaneous)
+        return self._links[identity]
 
-    def chains(self, parts: Iterable[OrderedTerm], *, anonymous: bool = False) -> list[Chain]:
-        """``anonymous`` forgets which point an event is, so that more chains merge."""
-        ring = self._ring
-        weights: dict[Link, list[ExpPoly]] = defaultdict(list)
-        for events, legs, terms in parts:
+    def _split_monomial(self, events: EventOrder, legs: Sequence[Legs], key: int) -> tuple[int, Link]:
+        """The earlier times of a monomial go into links. What is left of its key belongs to the weight."""
+        earlier = None
+        for i in range(len(events) - 1, 0, -1):
+            factor = self._ring.part(key, i)
+            key -= self._ring.place(factor, i)
+            earlier = self._link(events[i], legs[i], factor, earlier)
+        return key, self._link(events[0], legs[0], 0, earlier)
+
+    def chains(self, terms: Iterable[OrderedTerm], *, anonymous: bool) -> list[Chain]:
+        """The sum of the terms. ``anonymous`` forgets which point an event is, so that more chains merge."""
+        summands: dict[Link, list[ExpPoly]] = defaultdict(list)
+        for term in terms:
+            events = term.events
             if anonymous:
-                events = tuple(Event(None, event.pin) for event in events)
-            for key, number in read(ring, terms, self._means).items():
-                link = None
-                for i in range(len(events) - 1, 0, -1):
-                    factor = ring.part(key, i)
-                    link, key = self._link(events[i], legs[i], factor, link), key - ring.place(factor, i)
-                weights[self._link(events[0], legs[0], 0, link)].append({key: number})
-        return [(total, link) for link, terms in weights.items() if (total := ring.sum(terms))]
+                events = tuple(Event(None, event.register) for event in events)
+            for key, number in to_exppoly(self._ring, term.exponentials, self._means).items():
+                weight_key, link = self._split_monomial(events, term.legs, key)
+                summands[link].append({weight_key: number})
+        chains = [Chain(self._ring.sum(weights), link) for link, weights in summands.items()]
+        return [chain for chain in chains if chain.weight]

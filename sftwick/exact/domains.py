@@ -1,6 +1,7 @@
 """The numbers that coefficients of exponential polynomials are.
 
-Their elements add, multiply and negate through Python's operators, and are false when zero.
+Integrals divide by sums of rates, so the coefficients lie in a field that holds the rates: the rationals, rational
+functions of symbols (quotients.py), or floats of many digits.
 """
 
 from abc import ABC, abstractmethod
@@ -11,9 +12,19 @@ import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 from sympy.polys.matrices.exceptions import DMNonInvertibleMatrixError
 
-from ..precision import mp, to_mp
+from ..precision import MpNumber, mp, to_mp
 
 Number = Any
+"""An element of a ``Domain``: one of SymPy's rationals, a ``Quotient`` or a ``Rounded``, which share no type.
+
+They add, multiply (also by an integer on the right) and negate through Python's operators, and are false when zero.
+"""
+
+SparseRows = Sequence[Mapping[int, Number]]
+"""A square matrix: for each row, its entries by their column."""
+
+_CANCELLED_SHARE = 0.6
+"""A rounded sum that loses more than this share of the bits is taken for zero."""
 
 
 class NoClosedForm(Exception):
@@ -21,12 +32,20 @@ class NoClosedForm(Exception):
 
 
 class Resonance(NoClosedForm):
+    """The linear equations of a stationary state are singular."""
+
     def __init__(self) -> None:
         super().__init__("some mode of the linear part does not decay")
 
 
 class Domain(ABC):
+    """A field of numbers: what its elements cannot do through operators."""
+
     one: Number
+
+    @property
+    def zero(self) -> Number:
+        return self.one * 0
 
     @abstractmethod
     def convert(self, expr: sp.Expr) -> Number | None:
@@ -38,14 +57,18 @@ class Domain(ABC):
     @abstractmethod
     def to_sympy(self, number: Number) -> sp.Expr: ...
 
+    def one_over(self, integer: int) -> Number:
+        return self.inverse(self.one * integer)
+
     def cancel(self, numbers: dict[int, Number]) -> dict[int, Number]:
         """The same values, in lowest terms."""
         return numbers
 
-    def solve(
-        self, rows: Sequence[Mapping[int, Number]], right: Sequence[dict[int, Number]]
-    ) -> list[dict[int, Number]]:
-        """The unknowns of a square system, for each right side. Those are keyed by any integers."""
+    def solve(self, rows: SparseRows, right: Sequence[dict[int, Number]]) -> list[dict[int, Number]]:
+        """The x with sum over j of rows[i][j] * x[j][key] = right[i][key], for each key. Keys are any integers.
+
+        Raises ``Resonance`` if the matrix is singular. Only the exact domains can solve.
+        """
         raise NotImplementedError
 
     def real_imag(self, number: Number) -> tuple[sp.Expr, sp.Expr]:
@@ -53,7 +76,14 @@ class Domain(ABC):
         return self.to_sympy(number).as_real_imag()
 
 
+def rational_to_sympy(number: Number) -> sp.Rational:
+    """An element of ``sp.QQ`` as an expression."""
+    return sp.Rational(int(number.numerator), int(number.denominator))
+
+
 class Rationals(Domain):
+    """For rates that are all rational numbers."""
+
     one = sp.QQ.one
 
     def convert(self, expr: sp.Expr) -> Number | None:
@@ -63,21 +93,23 @@ class Rationals(Domain):
         return 1 / number
 
     def to_sympy(self, number: Number) -> sp.Expr:
-        return sp.Rational(int(number.numerator), int(number.denominator))
+        return rational_to_sympy(number)
 
-    def solve(
-        self, rows: Sequence[Mapping[int, Number]], right: Sequence[dict[int, Number]]
-    ) -> list[dict[int, Number]]:
-        keys = sorted({key for row in right for key in row})
-        matrix = DomainMatrix.from_dod(dict(enumerate(map(dict, rows))), (len(rows), len(rows)), sp.QQ)
-        sides = DomainMatrix(
-            [[row.get(key, sp.QQ.zero) for key in keys] for row in right], (len(rows), len(keys)), sp.QQ
-        )
+    def solve(self, rows: SparseRows, right: Sequence[dict[int, Number]]) -> list[dict[int, Number]]:
+        size = len(rows)
+        keys = sorted({key for side in right for key in side})
+        if not keys:
+            return [{} for _ in rows]
+        matrix = DomainMatrix.from_dod({i: dict(row) for i, row in enumerate(rows)}, (size, size), sp.QQ)
+        sides = [[side.get(key, sp.QQ.zero) for key in keys] for side in right]
         try:
-            solution = matrix.to_dense().lu_solve(sides) if keys else sides
+            solution = matrix.to_dense().lu_solve(DomainMatrix(sides, (size, len(keys)), sp.QQ))
         except DMNonInvertibleMatrixError:
             raise Resonance from None
-        return [{key: value for key, value in zip(keys, row) if value} for row in solution.to_list()]
+        unknowns = []
+        for values in solution.to_list():
+            unknowns.append({key: value for key, value in zip(keys, values) if value})
+        return unknowns
 
 
 class Rounded:
@@ -85,15 +117,17 @@ class Rounded:
 
     __slots__ = ("value",)
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: MpNumber) -> None:
         self.value = value
 
     def __add__(self, other: "Rounded") -> "Rounded":
         total = self.value + other.value
-        return Rounded(mp.zero if mp.mag(total) < mp.mag(self.value) - 0.6 * mp.prec else total)
+        cancelled = mp.mag(total) < mp.mag(self.value) - _CANCELLED_SHARE * mp.prec
+        return Rounded(mp.zero if cancelled else total)
 
     def __mul__(self, other: "Rounded | int") -> "Rounded":
-        return Rounded(self.value * (other.value if isinstance(other, Rounded) else other))
+        factor = other.value if isinstance(other, Rounded) else other
+        return Rounded(self.value * factor)
 
     def __neg__(self) -> "Rounded":
         return Rounded(-self.value)
@@ -110,12 +144,12 @@ class Floats(Domain):
     def __init__(self, values: dict[sp.Symbol, sp.Expr]) -> None:
         self._values = values
 
-    def convert(self, expr: sp.Expr) -> Number | None:
+    def convert(self, expr: sp.Expr) -> Rounded | None:
         number = expr.xreplace(self._values)
         return Rounded(to_mp(number)) if number.is_number else None
 
-    def inverse(self, number: Number) -> Number:
+    def inverse(self, number: Rounded) -> Rounded:
         return Rounded(1 / number.value)
 
-    def to_sympy(self, number: Number) -> sp.Expr:
+    def to_sympy(self, number: Rounded) -> sp.Expr:
         return sp.Expr._from_mpmath(mp.convert(number.value), mp.prec)

@@ -1,4 +1,8 @@
-"""The eigenvalues of the linear part, block by block."""
+"""The eigenvalues of the linear part A: the roots of det(rate - A).
+
+The determinant is a product over the sets of components that drive each other, and each of these is factored.
+Linear and quadratic factors have roots that can be written down. Higher ones have roots only as floats.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -14,13 +18,19 @@ from .quotients import sample_points
 MAX_COUPLED = 8
 """More linearly coupled components than this are left to quadrature: their formulas are of no use."""
 
+FloatRoots = dict[sp.Symbol, sp.Expr]
+"""Symbols that stand for irrational eigenvalues, with their values at the working precision."""
+
 _RATE = sp.Dummy("rate")
+_SIGN_SAMPLES = 40
 
 
 def coupling_graph(*matrices: sp.Matrix) -> nx.DiGraph:
+    """The components, with an edge from a to b where some matrix has an entry (a, b)."""
     graph = nx.DiGraph()
     graph.add_nodes_from(range(matrices[0].rows))
-    graph.add_edges_from(entry for matrix in matrices for entry in matrix.todok())
+    for matrix in matrices:
+        graph.add_edges_from(matrix.todok().keys())
     return graph
 
 
@@ -29,65 +39,84 @@ def has_feedback(matrix: sp.Matrix) -> bool:
     return nx.number_strongly_connected_components(coupling_graph(matrix)) < matrix.rows
 
 
-def blocks(*matrices: sp.Matrix) -> list[list[int]]:
-    """The sets of components that the matrices couple."""
-    return sorted(sorted(block) for block in nx.weakly_connected_components(coupling_graph(*matrices)))
+def diagonal_blocks(matrix: sp.Matrix) -> list[list[int]]:
+    """The sets of components that the matrix couples, in either direction."""
+    return sorted(map(sorted, nx.weakly_connected_components(coupling_graph(matrix))))
 
 
-def _square_root(discriminant: sp.Expr) -> sp.Expr:
+def _root_of_discriminant(discriminant: sp.Expr) -> sp.Expr:
     """A square root, of either sign, whose radicand is a square-free polynomial that is not negative if we can tell."""
-    numerator, denominator = sp.fraction(sp.together(discriminant))
     if discriminant.is_number:
         return sp.sqrt(discriminant)
-    content, factors = sp.sqf_list(sp.expand(numerator * denominator), *sp.Poly(numerator * denominator).gens)
-    radicand = sp.expand(sp.sign(content) * sp.Mul(*(f for f, n in factors if n % 2)))
-    outside = sp.sqrt(abs(content)) * sp.Mul(*(f ** (n // 2) for f, n in factors)) / denominator
-    values = [radicand.xreplace(point) for point in sample_points(radicand.free_symbols, 40)]
+    # sqrt(n/d) = sqrt(n*d) / d, and the squares in n*d come out of the root.
+    numerator, denominator = sp.fraction(sp.together(discriminant))
+    polynomial = numerator * denominator
+    content, factors = sp.sqf_list(sp.expand(polynomial), *sp.Poly(polynomial).gens)
+    unpaired = sp.Mul(*(factor for factor, power in factors if power % 2))
+    paired = sp.Mul(*(factor ** (power // 2) for factor, power in factors))
+    radicand = sp.expand(sp.sign(content) * unpaired)
+    outside = sp.sqrt(abs(content)) * paired / denominator
+
     # Where either sign may occur, cosines are the usual way to write the formula; they hold for both.
-    oscillates = any(value.is_negative for value in values)
-    return outside * (sp.I * sp.sqrt(-radicand) if oscillates else sp.sqrt(radicand))
+    points = sample_points(radicand.free_symbols, _SIGN_SAMPLES)
+    if any(radicand.xreplace(point).is_negative for point in points):
+        return outside * (sp.I * sp.sqrt(-radicand))
+    return outside * sp.sqrt(radicand)
 
 
 @lru_cache(maxsize=256)
-def _characteristic_factors(matrix: sp.ImmutableMatrix) -> list[tuple[list[sp.Expr], int]]:
-    """The coefficients and multiplicity of each irreducible factor."""
+def _characteristic_factors(matrix: sp.ImmutableMatrix) -> list[tuple[tuple[sp.Expr, ...], int]]:
+    """The coefficients, from the highest power down, and the multiplicity of each irreducible factor."""
     if matrix.rows == 1:
-        return [([sp.S.One, -matrix[0]], 1)]
+        return [((sp.S.One, -matrix[0]), 1)]
     entries = DomainMatrix.from_Matrix(matrix)
-    polynomial = sp.Add(*(entries.domain.to_sympy(c) * _RATE**i for i, c in enumerate(reversed(entries.charpoly()))))
-    factors = (f.as_base_exp() for f in sp.Mul.make_args(sp.factor(sp.numer(sp.together(polynomial)))) if f.has(_RATE))
-    return [(sp.Poly(base, _RATE).all_coeffs(), int(power)) for base, power in factors]
+    rising = map(entries.domain.to_sympy, reversed(entries.charpoly()))
+    polynomial = sp.Add(*(coefficient * _RATE**power for power, coefficient in enumerate(rising)))
+    factored = sp.factor(sp.numer(sp.together(polynomial)))
+    found = []
+    for factor in sp.Mul.make_args(factored):
+        if factor.has(_RATE):
+            base, multiplicity = factor.as_base_exp()
+            found.append((tuple(sp.Poly(base, _RATE).all_coeffs()), int(multiplicity)))
+    return found
 
 
-def _roots(coefficients: Sequence[sp.Expr], floats: dict[sp.Symbol, sp.Expr] | None) -> list[sp.Expr]:
-    if len(coefficients) == 2:
-        return [-coefficients[1] / coefficients[0]]
+def _rounded_roots(coefficients: Sequence[sp.Expr]) -> FloatRoots:
+    with mp.workprec(3 * mp.prec):
+        numbers = [to_mp(coefficient) for coefficient in coefficients]
+        roots = mp.polyroots(numbers, maxsteps=20 * mp.dps, extraprec=len(numbers) * mp.prec)
+        return {sp.Dummy("rate"): sp.Expr._from_mpmath(root, mp.prec) for root in roots}
+
+
+def _roots_of_factor(coefficients: Sequence[sp.Expr], floats: FloatRoots | None) -> list[sp.Expr]:
+    degree = len(coefficients) - 1
+    if degree == 1:
+        slope, offset = coefficients
+        return [-offset / slope]
     if floats is not None:
-        with mp.workprec(3 * mp.prec):
-            numbers = [to_mp(c) for c in coefficients]
-            roots = mp.polyroots(numbers, maxsteps=20 * mp.dps, extraprec=len(numbers) * mp.prec)
-            names = {sp.Dummy("rate"): sp.Expr._from_mpmath(root, mp.prec) for root in roots}
-        floats.update(names)
-        return list(names)
-    if len(coefficients) > 3:
-        raise NoClosedForm(f"the eigenvalues of the linear part solve an equation of degree {len(coefficients) - 1}")
+        roots = _rounded_roots(coefficients)
+        floats.update(roots)
+        return list(roots)
+    if degree > 2:
+        raise NoClosedForm(f"the eigenvalues of the linear part solve an equation of degree {degree}")
     a, b, c = coefficients
-    root = _square_root(sp.expand(b**2 - 4 * a * c))
+    root = _root_of_discriminant(sp.expand(b**2 - 4 * a * c))
     return [(-b + root) / (2 * a), (-b - root) / (2 * a)]
 
 
-def eigenvalues(matrix: sp.ImmutableMatrix, floats: dict[sp.Symbol, sp.Expr] | None = None) -> list[sp.Expr]:
+def eigenvalues(matrix: sp.ImmutableMatrix, floats: FloatRoots | None = None) -> list[sp.Expr]:
     """All of them, repeated by multiplicity.
 
     With ``floats``, irrational ones are new symbols, whose values at the working precision are put in it.
     """
     found: list[sp.Expr] = []
-    known: dict[tuple[sp.Expr, ...], list[sp.Expr]] = {}
-    for members in sorted(map(sorted, nx.strongly_connected_components(coupling_graph(matrix)))):
+    roots_of: dict[tuple[sp.Expr, ...], list[sp.Expr]] = {}
+    driving_each_other = nx.strongly_connected_components(coupling_graph(matrix))
+    for members in sorted(map(sorted, driving_each_other)):
         if len(members) > MAX_COUPLED:
             raise NoClosedForm(f"the linear part couples {len(members)} components")
         for coefficients, multiplicity in _characteristic_factors(matrix.extract(members, members)):
-            if tuple(coefficients) not in known:
-                known[tuple(coefficients)] = _roots(coefficients, floats)
-            found += known[tuple(coefficients)] * multiplicity
+            if coefficients not in roots_of:
+                roots_of[coefficients] = _roots_of_factor(coefficients, floats)
+            found += roots_of[coefficients] * multiplicity
     return found

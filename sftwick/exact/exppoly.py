@@ -1,99 +1,57 @@
-"""Exponential polynomials: sums of c * t**k * exp(a*t), in several times.
+"""Exponential polynomials: sums of c * t**k * exp(a*t), in several times, which count from the start.
 
-One is a dict from keys to coefficients. A key packs signed digits into one integer, so that multiplying
-monomials is adding keys. Each time has a block of digits: its power, then the coordinates of its rate in a
-lattice. Above the blocks, one digit for each parameter holds its power. Times count from the start.
+They are closed under sums, products and integrals, since
+
+    integral of t**k * exp(a*t) dt = exp(a*t) * sum over j <= k of (-1)**j * k!/(k - j)! * t**(k - j) / a**(j + 1),
+
+or t**(k + 1) / (k + 1) if a = 0. Most of the time of an exact result is spent here, so the loops over terms call
+as little as they can.
 """
 
 from collections.abc import Iterable, Iterator
-from functools import reduce
-from math import lcm
 
 import sympy as sp
 
 from .domains import Domain, Number
+from .keys import RUNNING, START, KeyPacking
 
 ExpPoly = dict[int, Number]
-
-RUNNING = 0
-"""The block of the time that is integrated over."""
-START = -1
-"""Stands for the start where a block is asked for."""
-
-_HEADROOM_BITS = 20
+"""The coefficient of each monomial, by its key (see keys.py). So {} is zero, and {0: c} is the constant c."""
 
 
 class NoStationaryState(ValueError):
-    pass
+    """An integral over all the past diverges."""
 
 
-def _coordinates(rate: sp.Expr) -> dict[sp.Expr, sp.Rational]:
-    return {direction: n for direction, n in sp.expand(rate).as_coefficients_dict().items() if n}
+def _collect_terms(terms: Iterable[tuple[int, Number]]) -> ExpPoly:
+    """The sum of (key, coefficient) pairs."""
+    total: ExpPoly = {}
+    for key, value in terms:
+        old = total.get(key)
+        total[key] = value if old is None else old + value
+    return {key: value for key, value in total.items() if value}
 
 
-class Ring:
+class Ring(KeyPacking):
+    """Arithmetic and calculus of the exponential polynomials of one problem. No operand is ever changed.
+
+    ``stationary`` says that the start is at -oo. Times then count from zero.
+    """
+
     def __init__(self, domain: Domain, rates: Iterable[sp.Expr], n_times: int, *, stationary: bool) -> None:
-        self.domain, self.n_times, self.stationary = domain, n_times, stationary
+        super().__init__(domain, rates, n_times)
+        self.stationary = stationary
         self.one: ExpPoly = {0: domain.one}
-        self.parameters: list[sp.Expr] = []
-        vectors = [_coordinates(rate) for rate in rates]
-        directions = sorted({d for vector in vectors for d in vector}, key=sp.default_sort_key)
-        self._steps = {d: lcm(*(int(v[d].q) for v in vectors if d in v)) for d in directions}
-        largest = max((abs(n * self._steps[d]) for vector in vectors for d, n in vector.items()), default=1)
-        self._width = int(largest).bit_length() + _HEADROOM_BITS
-        self._block = self._width * (1 + len(directions))
-        self._half = 1 << (self._block - 1)
-        self._mask = (1 << self._block) - 1
-        self._bias = sum(self._half << (self._block * b) for b in range(n_times))
-        self._units: list[Number] = [domain.convert(d / step) for d, step in self._steps.items()]
-        self._rates: dict[int, Number] = {}
         self._antiderivatives: dict[int, list[tuple[int, Number]]] = {}
-        self._vanishing: set[int] = set()
+        self._vanishing_parts: set[int] = set()
 
-    def monomial(self, power: int, rate: sp.Expr, block: int = RUNNING) -> int:
-        """The key of t**power * exp(rate*t)."""
-        vector = _coordinates(rate)
-        digits = (
-            int(vector.get(d, 0) * step) << (self._width * i) for i, (d, step) in enumerate(self._steps.items(), 1)
-        )
-        return self.place(power + sum(digits), block)
-
-    def parameter(self, expr: sp.Expr, power: int) -> int:
-        """The key of a power of a constant that is not in the domain."""
-        if expr not in self.parameters:
-            self.parameters.append(expr)
-        return power << (self._block * self.n_times + self._width * self.parameters.index(expr))
-
-    def part(self, key: int, block: int) -> int:
-        """What a key holds of one time, as a key of the running time."""
-        return (((key + self._bias) >> (self._block * block)) & self._mask) - self._half
-
-    def place(self, part: int, block: int) -> int:
-        return part << (self._block * block)
-
-    def _digits(self, packed: int, count: int) -> Iterator[int]:
-        half = 1 << (self._width - 1)
-        for _ in range(count):
-            digit = ((packed + half) & (2 * half - 1)) - half
-            packed = (packed - digit) >> self._width
-            yield digit
-
-    def power(self, part: int) -> int:
-        return part & ((1 << self._width) - 1)
-
-    def rate(self, part: int) -> Number:
-        if part not in self._rates:
-            digits = self._digits(part >> self._width, len(self._units))
-            self._rates[part] = sum((unit * n for unit, n in zip(self._units, digits) if n), self.domain.one * 0)
-        return self._rates[part]
-
-    def parameter_powers(self, key: int) -> tuple[int, ...]:
-        return tuple(self._digits((key + self._bias) >> (self._block * self.n_times), len(self.parameters)))
+    # Sums and products
 
     def dot(self, pairs: Iterable[tuple[ExpPoly, ExpPoly]]) -> ExpPoly:
         """The sum of products. The first of each pair should be the shorter."""
         total: ExpPoly = {}
-        get, one = total.get, self.domain.one
+        get = total.get
+        one = self.domain.one
         for short, long in pairs:
             for shift, factor in short.items():
                 for key, value in long.items():
@@ -108,39 +66,58 @@ class Ring:
         return self.dot((self.one, term) for term in terms)
 
     def product(self, factors: Iterable[ExpPoly]) -> ExpPoly:
-        return reduce(lambda a, b: self.dot([(b, a)]), factors, self.one)
+        total = self.one
+        for factor in factors:
+            total = self.dot([(factor, total)])
+        return total
 
     def scale(self, poly: ExpPoly, factor: Number) -> ExpPoly:
+        """The polynomial times an integer or an element of the domain."""
         return {key: value * factor for key, value in poly.items()}
 
-    def _collect(self, terms: Iterable[tuple[int, Number]]) -> ExpPoly:
-        total: ExpPoly = {}
-        for key, value in terms:
-            old = total.get(key)
-            total[key] = value if old is None else old + value
-        return {key: value for key, value in total.items() if value}
+    def _difference(self, left: ExpPoly, right: ExpPoly) -> ExpPoly:
+        """left - right, in lowest terms."""
+        negated = ((key, -value) for key, value in right.items())
+        return self.domain.cancel(_collect_terms([*left.items(), *negated]))
 
-    def _parts(self, poly: ExpPoly, block: int) -> Iterator[tuple[int, int, Number]]:
-        bias, shift, mask, half = self._bias, self._block * block, self._mask, self._half
+    # Values at a time
+
+    def _with_parts(self, poly: ExpPoly, register: int) -> Iterator[tuple[int, int, Number]]:
+        """(key, its part in the register, coefficient) for each term. This is ``part``, without a call for each."""
+        shift = self._register_bits * register
+        bias, mask, half = self._bias, self._mask, self._half
         return ((key, (((key + bias) >> shift) & mask) - half, value) for key, value in poly.items())
 
-    def at(self, poly: ExpPoly, target: int, block: int = RUNNING) -> ExpPoly:
-        """The polynomial with one time set equal to another, or to the start."""
+    def at(self, poly: ExpPoly, target: int, register: int = RUNNING) -> ExpPoly:
+        """The polynomial with the time of ``register`` set equal to that of ``target``, which may be the start."""
         if target == START:
-            return self._in_the_past(poly, block) if self.stationary else self.at_zero(poly, block)
-        step = self.place(1, target) - self.place(1, block)
-        return self._collect((key + part * step, value) for key, part, value in self._parts(poly, block))
+            return self._in_the_far_past(poly, register) if self.stationary else self.at_zero(poly, register)
+        # Adding part * move to a key takes the part out of one register and adds it to the other.
+        move = self.place(1, target) - self.place(1, register)
+        return _collect_terms((key + part * move, value) for key, part, value in self._with_parts(poly, register))
 
-    def at_zero(self, poly: ExpPoly, block: int) -> ExpPoly:
-        shift, powers = self._block * block, (1 << self._width) - 1
-        parts = self._parts(poly, block)
-        return self._collect((key - (part << shift), value) for key, part, value in parts if not part & powers)
+    def at_zero(self, poly: ExpPoly, register: int) -> ExpPoly:
+        """At t = 0 a term with a power of t vanishes, and an exponential is 1."""
+        shift = self._register_bits * register
+        power_mask = (1 << self._digit_bits) - 1
+        terms = self._with_parts(poly, register)
+        return _collect_terms((key - (part << shift), value) for key, part, value in terms if not part & power_mask)
+
+    def _in_the_far_past(self, poly: ExpPoly, register: int) -> ExpPoly:
+        """At t = -oo every term must vanish."""
+        for _, part, _ in self._with_parts(poly, register):
+            if part not in self._vanishing_parts:
+                self.check_decays(self.rate(part), self.power(part))
+                self._vanishing_parts.add(part)
+        return {}
 
     def decays(self, rate: Number) -> bool:
         """Whether exp(-rate*t) may vanish at large t. Symbols get the benefit of the doubt."""
-        return not self.domain.real_imag(rate)[0].is_nonpositive
+        real, _ = self.domain.real_imag(rate)
+        return not real.is_nonpositive
 
     def check_decays(self, rate: Number, power: int = 0) -> None:
+        """Refuse a term t**power * exp(rate*t) that does not vanish at t = -oo."""
         if not self.decays(rate):
             t = sp.Symbol("t")
             raise NoStationaryState(
@@ -149,50 +126,47 @@ class Ring:
                 "give a finite start"
             )
 
-    def _in_the_past(self, poly: ExpPoly, block: int) -> ExpPoly:
-        for _, part, _ in self._parts(poly, block):
-            if part not in self._vanishing:
-                self.check_decays(self.rate(part), self.power(part))
-                self._vanishing.add(part)
-        return {}
+    # Integrals and derivatives
 
     def _antiderivative(self, part: int) -> list[tuple[int, Number]]:
-        """(change of power, coefficient) for the terms of the integral of t**k * exp(a*t)."""
-        power, rate = self.power(part), self.rate(part)
+        """(change of power, coefficient) for the terms of the integral of t**k * exp(a*t). They are remembered."""
+        power = self.power(part)
+        rate = self.rate(part)
         if not rate:
-            terms = [(1, self.domain.inverse(self.domain.one * (power + 1)))]
+            terms = [(1, self.domain.one_over(power + 1))]
         else:
             inverse = self.domain.inverse(rate)
-            terms = [(0, inverse)]
-            for lost in range(power):
-                terms.append((-lost - 1, terms[-1][1] * inverse * (lost - power)))
+            coefficient = inverse
+            terms = [(0, coefficient)]
+            for j in range(1, power + 1):
+                coefficient = coefficient * inverse * -(power - j + 1)
+                terms.append((-j, coefficient))
         self._antiderivatives[part] = terms
         return terms
 
-    def _indefinite(self, poly: ExpPoly, block: int) -> ExpPoly:
-        known, shift = self._antiderivatives, self._block * block
-        return self._collect(
+    def _indefinite(self, poly: ExpPoly, register: int) -> ExpPoly:
+        known = self._antiderivatives
+        shift = self._register_bits * register
+        return _collect_terms(
             (key + (change << shift), value * factor)
-            for key, part, value in self._parts(poly, block)
+            for key, part, value in self._with_parts(poly, register)
             for change, factor in known.get(part) or self._antiderivative(part)
         )
 
-    def _minus(self, left: ExpPoly, right: ExpPoly) -> ExpPoly:
-        return self.domain.cancel(self._collect([*left.items(), *((key, -value) for key, value in right.items())]))
-
-    def integral(self, poly: ExpPoly, lower: int, block: int = RUNNING) -> ExpPoly:
-        """The integral over one time, from the time ``lower`` up to that time itself."""
-        upper = self._indefinite(poly, block)
-        return self._minus(upper, self.at(upper, lower, block))
+    def integral(self, poly: ExpPoly, lower: int, register: int = RUNNING) -> ExpPoly:
+        """The integral over the time of ``register``, from the time of ``lower`` up to that time itself."""
+        indefinite = self._indefinite(poly, register)
+        return self._difference(indefinite, self.at(indefinite, lower, register))
 
     def integral_from_zero(self, poly: ExpPoly) -> ExpPoly:
-        upper = self._indefinite(poly, RUNNING)
-        return self._minus(upper, self.at_zero(upper, RUNNING))
+        """The integral over the running time from 0, even if the start is at -oo."""
+        indefinite = self._indefinite(poly, RUNNING)
+        return self._difference(indefinite, self.at_zero(indefinite, RUNNING))
 
-    def derivative(self, poly: ExpPoly, block: int) -> ExpPoly:
+    def derivative(self, poly: ExpPoly, register: int) -> ExpPoly:
         terms = []
-        for key, part, value in self._parts(poly, block):
+        for key, part, value in self._with_parts(poly, register):
             terms.append((key, value * self.rate(part)))
-            if self.power(part):
-                terms.append((key - self.place(1, block), value * self.power(part)))
-        return self._collect(terms)
+            if power := self.power(part):
+                terms.append((key - self.place(1, register), value * power))
+        return _collect_terms(terms)

@@ -1,84 +1,134 @@
-"""An exponential polynomial as the formula one would print: real, and collected by exponential."""
+"""An exponential polynomial as the formula one would print: real, and collected by exponential.
+
+    shared parameters * sum of (polynomial in the times and parameters) * exp(decay) * (cos(phase) or sin(phase))
+
+Each exp(decay + I*phase) is written with a cosine and a sine. In a real problem its conjugate is there too, and their
+imaginary parts cancel.
+"""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import sympy as sp
 
 from .domains import Number
 from .exppoly import ExpPoly, Ring
 
+TimesByRegister = dict[int, sp.Expr]
 
-def at_infinity(ring: Ring, poly: ExpPoly, block: int) -> ExpPoly:
+
+class _SplitExponent(NamedTuple):
+    """decay + I*sign*phase"""
+
+    decay: sp.Expr
+    phase: sp.Expr
+    sign: int
+
+
+class _Prefactor(NamedTuple):
+    """The powers that multiply an exponential."""
+
+    of_times: tuple[int, ...]
+    of_parameters: tuple[int, ...]
+
+
+_Amplitude = dict[_Prefactor, list[Number]]
+"""The polynomial that multiplies one function of time, with the summands of each coefficient."""
+
+
+def at_infinity(ring: Ring, poly: ExpPoly, register: int) -> ExpPoly:
+    """The limit as one time goes to oo: the terms that do not depend on it. The others must decay."""
     kept = {}
     for key, value in poly.items():
-        part = ring.part(key, block)
-        if not (ring.power(part) or ring.rate(part)):
+        part = ring.part(key, register)
+        if not ring.power(part) and not ring.rate(part):
             kept[key] = value
         elif not ring.decays(-ring.rate(part)):
             raise ValueError("the integral up to oo diverges; give it a finite upper limit")
-    return ring.at_zero(kept, block)
+    return ring.at_zero(kept, register)
 
 
-def _from_origin(
-    ring: Ring, poly: ExpPoly, times: dict[int, sp.Expr], start: sp.Expr
-) -> tuple[ExpPoly, dict[int, sp.Expr]]:
+def _from_origin(ring: Ring, poly: ExpPoly, times: TimesByRegister, start: sp.Expr) -> tuple[ExpPoly, TimesByRegister]:
     """Count times from the start; in a stationary state from the earliest, if only differences matter."""
-    origin = start
-    if ring.stationary:
-        origin = sp.S.Zero
-        if times and not ring.sum(ring.derivative(poly, block) for block in times):
-            poly, origin = ring.at_zero(poly, min(times)), times[min(times)]
-    return poly, {block: when - origin for block, when in times.items()}
+    origin = sp.S.Zero if ring.stationary else start
+    if ring.stationary and times:
+        change_under_shift = ring.sum(ring.derivative(poly, register) for register in times)
+        if not change_under_shift:
+            earliest = min(times)
+            poly = ring.at_zero(poly, earliest)
+            origin = times[earliest]
+    return poly, {register: t - origin for register, t in times.items()}
 
 
-def formula(ring: Ring, poly: ExpPoly, times: dict[int, sp.Expr], start: sp.Expr) -> sp.Expr:
-    """The polynomial with ``times[b]`` as the time of block b."""
-    for block in [block for block, when in times.items() if when is sp.oo]:
-        poly = at_infinity(ring, poly, block)
-    poly, times = _from_origin(ring, poly, {b: when for b, when in times.items() if when is not sp.oo}, start)
+def _common_factors_out(expr: sp.Expr) -> sp.Expr:
+    return sp.factor_terms(expr) if expr.is_Add else expr
+
+
+def _split_exponent(ring: Ring, parts: Sequence[int], times: Iterable[sp.Expr]) -> _SplitExponent:
+    """The sum of rate*t over the times, given the part of a key for each."""
+    decays = []
+    phases = []
+    for part, t in zip(parts, times):
+        real, imag = ring.domain.real_imag(ring.rate(part))
+        decays.append(real * t)
+        phases.append(imag * t)
+    phase = sp.Add(*phases)
+    # An exponential and its conjugate must meet under one phase, for their imaginary parts to cancel.
+    sign = min((1, -1), key=lambda sign: sp.default_sort_key(sp.expand(-sign * phase)))
+    return _SplitExponent(_common_factors_out(sp.Add(*decays)), _common_factors_out(sp.expand(sign * phase)), sign)
+
+
+def _by_function_of_time(ring: Ring, poly: ExpPoly, times: TimesByRegister) -> dict[sp.Expr, _Amplitude]:
+    """The amplitude of each exp(decay)*cos(phase) and each exp(decay)*sin(phase)."""
+    imaginary_unit = ring.domain.convert(sp.I)
+    exponents: dict[tuple[int, ...], _SplitExponent] = {}
+    amplitudes: dict[sp.Expr, _Amplitude] = defaultdict(lambda: defaultdict(list))
+    for key, value in poly.items():
+        parts = [ring.part(key, register) for register in times]
+        powers = tuple(map(ring.power, parts))
+        exponential = tuple(part - power for part, power in zip(parts, powers))
+        if exponential not in exponents:
+            exponents[exponential] = _split_exponent(ring, exponential, times.values())
+        decay, phase, sign = exponents[exponential]
+        prefactor = _Prefactor(powers, ring.parameter_powers(key))
+        amplitudes[sp.exp(decay) * sp.cos(phase)][prefactor].append(value)
+        if phase != 0:
+            amplitudes[sp.exp(decay) * sp.sin(phase)][prefactor].append(value * imaginary_unit * sign)
+    return amplitudes
+
+
+def _raised(bases: Iterable[sp.Expr], powers: Iterable[int]) -> list[sp.Expr]:
+    return [base**power for base, power in zip(bases, powers) if power]
+
+
+def _amplitude_formula(ring: Ring, amplitude: _Amplitude, times: TimesByRegister, shared: Sequence[int]) -> sp.Expr:
+    """The amplitude, less the ``shared`` powers of the parameters."""
+    terms = []
+    for prefactor, (first, *others) in amplitude.items():
+        coefficient = ring.domain.to_sympy(sum(others, first))
+        of_times = _raised(times.values(), prefactor.of_times)
+        own_powers = [power - least for power, least in zip(prefactor.of_parameters, shared)]
+        terms.append(sp.Mul(coefficient, *of_times, *_raised(ring.parameters, own_powers)))
+    return sp.Add(*terms)
+
+
+def to_formula(ring: Ring, poly: ExpPoly, times: TimesByRegister, start: sp.Expr) -> sp.Expr:
+    """The polynomial with ``times[r]`` as the time of register r."""
+    finite_times = {}
+    for register, t in times.items():
+        if t is sp.oo:
+            poly = at_infinity(ring, poly, register)
+        else:
+            finite_times[register] = t
+    poly, elapsed = _from_origin(ring, poly, finite_times, start)
     if not poly:
         return sp.S.Zero
-    domain = ring.domain
 
-    @cache
-    def wave(parts: tuple[int, ...]) -> tuple[sp.Expr, sp.Expr, int]:
-        """exp(decay + I*sign*phase)"""
-        rates = [domain.real_imag(ring.rate(part)) for part in parts]
-        decay, phase = (sp.Add(*(rate[i] * when for rate, when in zip(rates, times.values()))) for i in (0, 1))
-        # A wave and its conjugate must meet under one phase, for their imaginary parts to cancel.
-        sign = min((1, -1), key=lambda sign: sp.default_sort_key(sp.expand(-sign * phase)))
-        decay, phase = (sp.factor_terms(x) if x.is_Add else x for x in (decay, sp.expand(sign * phase)))
-        return decay, phase, sign
-
-    unit = domain.convert(sp.I)
-    groups: dict[sp.Expr, dict[tuple, list[Number]]] = defaultdict(lambda: defaultdict(list))
-    for key, value in poly.items():
-        parts = [ring.part(key, block) for block in times]
-        powers = tuple(map(ring.power, parts))
-        decay, phase, sign = wave(tuple(part - power for part, power in zip(parts, powers)))
-        monomial = (powers, ring.parameter_powers(key))
-        groups[sp.exp(decay) * sp.cos(phase)][monomial].append(value)
-        if phase != 0:
-            groups[sp.exp(decay) * sp.sin(phase)][monomial].append(value * unit * sign)
-    exponents = [monomial[1] for group in groups.values() for monomial in group]
-    shared = [min(column) for column in zip(*exponents)]
-
-    def product(bases: Sequence[sp.Expr], powers: Sequence[int]) -> list[sp.Expr]:
-        return [base**power for base, power in zip(bases, powers) if power]
-
-    terms = []
-    for exponential, group in groups.items():
-        coefficient = sp.Add(
-            *(
-                sp.Mul(
-                    domain.to_sympy(sum(values[1:], values[0])),
-                    *product(list(times.values()), powers),
-                    *product(ring.parameters, [n - least for n, least in zip(parameters, shared)]),
-                )
-                for (powers, parameters), values in group.items()
-            )
-        )
-        terms.append(coefficient * exponential)
-    return sp.Mul(*product(ring.parameters, shared), sp.Add(*terms))
+    amplitudes = _by_function_of_time(ring, poly, elapsed)
+    parameter_powers = [prefactor.of_parameters for amplitude in amplitudes.values() for prefactor in amplitude]
+    shared = [min(of_one_parameter) for of_one_parameter in zip(*parameter_powers)]
+    terms = [
+        _amplitude_formula(ring, amplitude, elapsed, shared) * function for function, amplitude in amplitudes.items()
+    ]
+    return sp.Mul(*_raised(ring.parameters, shared), sp.Add(*terms))

@@ -1,158 +1,240 @@
-"""The exact integrator, set up for one theory and one order of the fixed times."""
+"""The exact integrator, set up for one theory and one order of the fixed times.
 
-from collections.abc import Callable, Sequence
+    diagram = 1/symmetry * integral over the times of its vertices of (their tensors, contracted with R and C)
+
+The steps are these:
+
+1. Every rate in the problem is listed, which fixes the ring of exponential polynomials (exppoly.py).
+2. The linear problem is solved in that ring, for its mean and for R and C as sums over modes (modes.py).
+3. Vertices and observables become chains of points (chains.py).
+4. A recursion places the points from the latest back, for all diagrams at once (summed.py) or for one (single.py).
+5. The result is written as a formula (formula.py), or evaluated.
+"""
+
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple, Protocol
 
 import sympy as sp
 
-from ..precision import mp, to_mp
+from ..precision import MpNumber, mp, to_mp
 from ..theory.observable import Observable
-from ..theory.problem import Interaction, LinearProblem, Theory
+from ..theory.problem import Interaction, Term, Theory
 from ..theory.traversal import expressions
 from ..topology.graph import Diagram
-from .chains import Chain, Linker, OrderedTerm, observable_orders, ordered_terms, tensor_monomials, vertex_orders
-from .domains import Domain, Floats
+from .chains import Chain, Linker, OrderedTerm, ordered_terms, tensor_terms
+from .domains import Domain
+from .events import EventOrder, observable_orders, vertex_orders
 from .exppoly import ExpPoly, Ring
-from .formula import at_infinity, formula
-from .modes import Modes, separate
-from .propagators import Propagators, driving_exponentials, spectrum
-from .quotients import smallest_domain
-from .reading import constant
-from .recursion import Recursion
+from .formula import at_infinity, to_formula
+from .modes import Modes
+from .propagators import ByEigenvalues, driving_exponentials
+from .reading import constant_exppoly
 from .single import SingleRoute, VertexChains
 from .summed import SummedRoute, VertexKind
 
-Portable = list[tuple[int, list[tuple[sp.Expr, int]], sp.Expr]]
+
+class LinearSolution(Protocol):
+    """The linear problem, solved in a ring."""
+
+    def means(self) -> list[ExpPoly]:
+        """The mean of each component, in the running time."""
+
+    def modes(self) -> Modes:
+        """R and C."""
 
 
-class Integrator:
-    """Raises ``NoClosedForm`` where the answer is no exponential polynomial.
+class LinearMethod(Protocol):
+    """A way to solve the linear problem: ``ByEigenvalues``, or ``ByResolvent`` of stationary.py."""
 
-    ``times`` are the fixed times of the probes other than the start, earliest first. With ``rounded``,
-    coefficients are floats at mpmath's working precision, and the eigenvalues may be any.
+    def rates(self) -> list[sp.Expr]:
+        """The rates that its solution has, besides those of the source and the noise."""
+
+    def domain(self, exprs: Sequence[sp.Expr]) -> Domain:
+        """The numbers that it computes in, which hold the expressions."""
+
+    def solve(self, ring: Ring) -> LinearSolution: ...
+
+
+class PortableTerm(NamedTuple):
+    """A term of an exponential polynomial. Each process numbers parameters as it meets them, so these are named."""
+
+    key_of_times: int
+    parameters: list[tuple[sp.Expr, int]]
+    """Each with its power."""
+    coefficient: sp.Expr
+
+
+Portable = list[PortableTerm]
+
+
+class BaseIntegrator:
+    """All of an integrator but its choice of a ``LinearMethod``. Values are exponential polynomials in ``ring``.
+
+    Setting it up is cheap: the linear problem is solved only when the first value is asked for.
     """
 
-    recursion: Callable[..., Any] = Recursion
-
     def __init__(
-        self,
-        theory: Theory,
-        observables: Sequence[Observable] = (),
-        times: Sequence[sp.Expr] = (),
-        *,
-        rounded: bool = False,
+        self, theory: Theory, observables: Sequence[Observable], times: Sequence[sp.Expr], method: LinearMethod
     ) -> None:
-        self.theory, self._times, free = theory, tuple(times), theory.free
-        self._start = free.start
-        self._floats: dict[sp.Symbol, sp.Expr] | None = {} if rounded else None
-        eigenvalues = self._eigenvalues(free)
-        self._orders: dict[Interaction | Observable, list] = {v: vertex_orders(v.shape) for v in theory.interactions}
-        self._orders.update(
-            {observable: list(observable_orders(observable, times, free.start)) for observable in observables}
-        )
-        parts = [piece for source in self._orders for piece in self._pieces(source, tensor=False)]
-        terms = [*driving_exponentials(free), *(wave for piece in parts for wave in piece.exponentials)]
-        rates = eigenvalues + [rate for wave in terms for rate in wave.rates]
-        rates = list(dict.fromkeys(rates))
-        unit = [sp.I] if any(expr.has(sp.I) for expr in expressions((theory, *observables))) else []
-        exprs = [*map(sp.expand, rates), *rates, *free.linear.values(), *unit]
-        n_times = max(2, 1 + len(times), *(len(piece.events) for piece in parts))
-        self.ring = Ring(self._domain(exprs), rates, n_times, stationary=free.start is -sp.oo)
-        self._vertices: dict[int, VertexChains] = {}
-        self._observables: dict[Observable, list[Chain]] = {}
+        self.theory = theory
+        self._times = tuple(times)
+        self._start = theory.free.start
+        self._method = method
+        self._event_orders: dict[Interaction | Observable, list[EventOrder]] = {}
+        for interaction in theory.interactions:
+            self._event_orders[interaction] = vertex_orders(interaction.shape)
+        for observable in observables:
+            self._event_orders[observable] = observable_orders(observable, times, self._start)
+        self.ring = self._smallest_ring(observables)
+        self._vertex_chains: dict[int, VertexChains] = {}
+        self._observable_chains: dict[Observable, list[Chain]] = {}
 
-    def _eigenvalues(self, free: LinearProblem) -> list[sp.Expr]:
-        self._spectrum = spectrum(free, self._floats)
-        return [rate for _, block in self._spectrum for rate in block]
-
-    def _domain(self, exprs: Sequence[sp.Expr]) -> Domain:
-        return smallest_domain(exprs) if self._floats is None else Floats(self._floats)
-
-    @cached_property
-    def _propagators(self) -> Propagators:
-        return Propagators(self.ring, self.theory.free, self._spectrum)
-
-    @cached_property
-    def _means(self) -> Sequence[ExpPoly]:
-        return self._propagators.means
-
-    def _pieces(self, source: Interaction | Observable, *, tensor: bool) -> list[OrderedTerm]:
-        monomials = [(term.points, term.coefficient) for term in source.terms]
-        return ordered_terms(
-            tensor_monomials(source.shape, source.tensor) if tensor else monomials, self._orders[source], self._start
-        )
-
-    @cached_property
-    def _linker(self) -> Linker:
-        return Linker(self.ring, self._means)
-
-    @cached_property
-    def _modes(self) -> Modes:
-        return separate(self.ring, self._propagators.response, self._propagators.correlation)
-
-    @cached_property
-    def _single(self) -> SingleRoute:
-        return SingleRoute(self.ring, self._modes, self.recursion)
-
-    def _chains(self, source: Interaction | Observable, *, tensor: bool) -> list[Chain]:
-        chains = self._linker.chains(self._pieces(source, tensor=tensor), anonymous=not tensor)
-        strength = constant(self.ring, source.strength if isinstance(source, Interaction) else sp.S.One)
-        return [(self.ring.product([weight, strength]), link) for weight, link in chains]
-
-    def _summed(self, accounts: Sequence[int]) -> SummedRoute:
-        kinds = [
-            VertexKind(self._chains(v, tensor=False), a, v.initial) for v, a in zip(self.theory.interactions, accounts)
-        ]
-        return SummedRoute(self.ring, self._modes, kinds, self.recursion)
+    # Values
 
     def series(self, observables: Sequence[Observable], order: int, limit: int) -> list[list[ExpPoly]]:
-        """For each probe, the sum of all its diagrams at each order."""
-        route = self._summed([0] * len(self.theory.interactions))
-        return route.series([self._chains(observable, tensor=False) for observable in observables], order, limit)
+        """For each observable, the sum of all its diagrams at each order."""
+        route = self._summed_route(accounts=[0] * len(self.theory.interactions))
+        return route.series([self._monomial_chains(observable) for observable in observables], order, limit)
 
     def term(self, observable: Observable, counts: Sequence[int]) -> ExpPoly:
         """The sum of all diagrams with ``counts[k]`` vertices of interaction k."""
-        return self._summed(range(len(counts))).term(self._chains(observable, tensor=False), tuple(counts))
+        route = self._summed_route(accounts=range(len(counts)))
+        return route.term(self._monomial_chains(observable), tuple(counts))
 
     def diagram(self, observable: Observable, diagram: Diagram) -> ExpPoly:
-        kinds = [vertex.kind for vertex in diagram.skeleton.vertices]
-        for kind in kinds:
-            if kind not in self._vertices:
-                interaction = self.theory.interactions[kind]
-                self._vertices[kind] = VertexChains(self._chains(interaction, tensor=True), initial=interaction.initial)
-        if observable not in self._observables:
-            self._observables[observable] = self._chains(observable, tensor=True)
-        value = self._single.value(diagram, self._observables[observable], [self._vertices[kind] for kind in kinds])
-        return self.ring.scale(value, self.ring.domain.inverse(self.ring.domain.one * diagram.symmetry))
+        """One diagram, with its symmetry factor."""
+        vertices = [self._chains_of_kind(vertex.kind) for vertex in diagram.skeleton.vertices]
+        if observable not in self._observable_chains:
+            self._observable_chains[observable] = self._tensor_chains(observable)
+        value = self._single_route.value(diagram, self._observable_chains[observable], vertices)
+        return self.ring.scale(value, self.ring.domain.one_over(diagram.symmetry))
+
+    # What becomes of a value
 
     def formula(self, value: ExpPoly) -> sp.Expr:
-        return formula(self.ring, value, dict(enumerate(self._times, 1)), self._start)
+        """The value as an expression in the fixed times."""
+        return to_formula(self.ring, value, dict(enumerate(self._times, 1)), self._start)
 
-    def number(self, value: ExpPoly, times: Sequence[Any]) -> Any:
+    def number(self, value: ExpPoly, times: Sequence[MpNumber]) -> MpNumber:
         """A polynomial with rounded coefficients, at mpmath numbers for the fixed times."""
-        ring, origin = self.ring, 0 if self.ring.stationary else to_mp(self._start)
-        if any(when == mp.inf for when in times):
-            value, times = at_infinity(ring, value, len(times)), times[:-1]
+        ring = self.ring
+        origin = 0 if ring.stationary else to_mp(self._start)
+        if any(t == mp.inf for t in times):
+            # The times rise, so it is the last.
+            value = at_infinity(ring, value, len(times))
+            times = times[:-1]
+        elapsed = [t - origin for t in times]
         terms = []
         for key, coefficient in value.items():
-            parts = [(ring.part(key, block), when - origin) for block, when in enumerate(times, 1)]
-            waves = (t ** ring.power(part) * mp.exp(ring.rate(part).value * t) for part, t in parts)
-            terms.append(coefficient.value * mp.fprod(waves))
+            factors = []
+            for register, t in enumerate(elapsed, 1):
+                part = ring.part(key, register)
+                factors.append(t ** ring.power(part) * mp.exp(ring.rate(part).value * t))
+            terms.append(coefficient.value * mp.fprod(factors))
         return mp.fsum(terms)
 
     def export(self, value: ExpPoly) -> Portable:
         """In a form that another integrator of the same problem, in another process, can ``absorb``."""
-        ring, terms = self.ring, []
+        ring = self.ring
+        terms = []
         for key, number in value.items():
-            timed = sum(ring.place(ring.part(key, block), block) for block in range(ring.n_times))
-            parameters = [(p, n) for p, n in zip(ring.parameters, ring.parameter_powers(key)) if n]
-            terms.append((timed, parameters, ring.domain.to_sympy(number)))
+            key_of_times = sum(ring.place(ring.part(key, register), register) for register in range(ring.n_times))
+            powers = zip(ring.parameters, ring.parameter_powers(key))
+            parameters = [(parameter, power) for parameter, power in powers if power]
+            terms.append(PortableTerm(key_of_times, parameters, ring.domain.to_sympy(number)))
         return terms
 
     def absorb(self, terms: Portable) -> ExpPoly:
+        """The value that another integrator has exported."""
         ring = self.ring
-        return ring.sum(
-            {timed + sum(ring.parameter(*power) for power in parameters): ring.domain.convert(number)}
-            for timed, parameters, number in terms
-        )
+        monomials = []
+        for term in terms:
+            key_of_parameters = sum(ring.parameter(parameter, power) for parameter, power in term.parameters)
+            monomials.append({term.key_of_times + key_of_parameters: ring.domain.convert(term.coefficient)})
+        return ring.sum(monomials)
+
+    # The ring, and the linear problem in it
+
+    def _smallest_ring(self, observables: Sequence[Observable]) -> Ring:
+        """A ring with every rate of the problem, and a register for each time that is needed at once."""
+        free = self.theory.free
+        terms = [term for owner in self._event_orders for term in self._in_each_order(owner, owner.terms)]
+        exponentials = list(driving_exponentials(free))
+        for term in terms:
+            exponentials += term.exponentials
+        rates = self._method.rates() + [rate for exponential in exponentials for rate in exponential.rates]
+        rates = list(dict.fromkeys(rates))
+
+        in_domain = [*map(sp.expand, rates), *rates, *free.linear.values()]
+        if any(expr.has(sp.I) for expr in expressions((self.theory, *observables))):
+            in_domain.append(sp.I)
+
+        # A propagator has two times, a value the running time and the fixed ones, and a term one for each event.
+        n_times = max(2, 1 + len(self._times), *(len(term.events) for term in terms))
+        return Ring(self._method.domain(in_domain), rates, n_times, stationary=self._start is -sp.oo)
+
+    @cached_property
+    def _linear_solution(self) -> LinearSolution:
+        return self._method.solve(self.ring)
+
+    @cached_property
+    def _modes(self) -> Modes:
+        return self._linear_solution.modes()
+
+    # Chains
+
+    @cached_property
+    def _linker(self) -> Linker:
+        return Linker(self.ring, self._linear_solution.means())
+
+    def _in_each_order(self, owner: Interaction | Observable, terms: Sequence[Term]) -> list[OrderedTerm]:
+        return ordered_terms(terms, self._event_orders[owner], self._start)
+
+    def _monomial_chains(self, owner: Interaction | Observable) -> list[Chain]:
+        """For the summed route, which joins the legs of a monomial in every way itself."""
+        chains = self._linker.chains(self._in_each_order(owner, owner.terms), anonymous=True)
+        return self._with_strength(owner, chains)
+
+    def _tensor_chains(self, owner: Interaction | Observable) -> list[Chain]:
+        """For a single diagram, which says what line is on each axis of the tensor."""
+        entries = list(tensor_terms(owner.shape, owner.tensor))
+        chains = self._linker.chains(self._in_each_order(owner, entries), anonymous=False)
+        return self._with_strength(owner, chains)
+
+    def _with_strength(self, owner: Interaction | Observable, chains: Sequence[Chain]) -> list[Chain]:
+        strength = constant_exppoly(self.ring, owner.strength if isinstance(owner, Interaction) else sp.S.One)
+        return [Chain(self.ring.product([weight, strength]), link) for weight, link in chains]
+
+    def _chains_of_kind(self, kind: int) -> VertexChains:
+        if kind not in self._vertex_chains:
+            interaction = self.theory.interactions[kind]
+            self._vertex_chains[kind] = VertexChains(self._tensor_chains(interaction), initial=interaction.initial)
+        return self._vertex_chains[kind]
+
+    # The two routes
+
+    @cached_property
+    def _single_route(self) -> SingleRoute:
+        return SingleRoute(self.ring, self._modes)
+
+    def _summed_route(self, accounts: Sequence[int]) -> SummedRoute:
+        """``accounts`` gives the entry of the budget that each interaction is paid from."""
+        kinds = [
+            VertexKind(self._monomial_chains(interaction), account, interaction.initial)
+            for interaction, account in zip(self.theory.interactions, accounts)
+        ]
+        return SummedRoute(self.ring, self._modes, kinds)
+
+
+class Integrator(BaseIntegrator):
+    """The integrator for any start. Raises ``NoClosedForm`` where the answer is no exponential polynomial.
+
+    ``times`` are the fixed times of the observables other than the start, earliest first. With ``rounded``,
+    coefficients are floats at mpmath's working precision, and the eigenvalues may be any.
+    """
+
+    def __init__(
+        self, theory: Theory, observables: Sequence[Observable], times: Sequence[sp.Expr], *, rounded: bool = False
+    ) -> None:
+        super().__init__(theory, observables, times, ByEigenvalues(theory.free, rounded=rounded))

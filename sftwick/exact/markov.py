@@ -8,7 +8,8 @@ and at equal times G = <x(t) phi(t)> obeys
 
     dG/dt = drift G + G linear^T + injection(t) + the transpose of what z adds to the rows of phi.
 
-A term p(t) exp(rate*t) g(s) of the kernel takes one z for each derivative of the polynomial p.
+A term p(t) exp(rate*t) g(s) of the kernel takes one z for each derivative of the polynomial p. Each z decays at that
+rate and drives the one before it, and the first drives the field.
 """
 
 from collections import defaultdict
@@ -18,34 +19,56 @@ import sympy as sp
 
 from ..theory.problem import LinearProblem
 from ..theory.times import time
-from .reading import exponentials
+from .reading import Exponential, exponentials
 
-Entries = dict[tuple[int, int], sp.Expr]
+SparseEntries = dict[tuple[int, int], sp.Expr]
+"""The entries of a matrix that are not zero, by (row, column)."""
 
 
 class MarkovForm(NamedTuple):
+    """The matrices of the equations above."""
+
     size: int
     """The number of fields, which come first in the state."""
-    drift: Entries
-    injection: Entries
+    drift: SparseEntries
+    injection: SparseEntries
     """The white noise in the rows of the fields, and the kernel at equal times in those of z."""
+
+    @property
+    def memory_rates(self) -> list[sp.Expr]:
+        """The diagonal of the drift in the rows of z."""
+        return [rate for (a, b), rate in self.drift.items() if a == b and a >= self.size]
+
+
+def _injected_by(term: Exponential, derivative: int, elapsed: sp.Expr) -> sp.Expr:
+    """A term of the kernel at t = s = elapsed, with a derivative of its power of t in place of that power."""
+    later_power, earlier_power = term.powers
+    later_rate, earlier_rate = term.rates
+    polynomial = sp.ff(later_power, derivative) * elapsed ** (later_power - derivative + earlier_power)
+    return term.constant * polynomial * sp.exp(sp.expand(later_rate + earlier_rate) * elapsed)
 
 
 def markov_form(problem: LinearProblem) -> MarkovForm:
     """Raises ``NoClosedForm`` unless the coloured noise is an exponential polynomial."""
-    size, now = problem.linear.rows, time(0)
-    elapsed = now - (0 if problem.start is -sp.oo else problem.start)
-    drift, injected = dict(problem.linear.todok()), defaultdict(list)
+    size = problem.linear.rows
+    elapsed = time(0) if problem.start is -sp.oo else time(0) - problem.start
+    drift = dict(problem.linear.todok())
+    injected = defaultdict(list)
+    # The number of each z, by the field that it drives, its rate, and the derivative that it stands for.
     memories: dict[tuple[int, sp.Expr, int], int] = {}
     for (a, b), kernel in sorted(problem.coloured.todok().items()):
-        for constant, (power, earlier_power), (rate, earlier_rate), _ in exponentials(
-            kernel, (now, time(1)), problem.start
-        ):
-            fed = a
+        for term in exponentials(kernel, (time(0), time(1)), problem.start):
+            power, _ = term.powers
+            rate, _ = term.rates
+            driven = a
             for derivative in range(power + 1):
                 z = memories.setdefault((a, rate, derivative), size + len(memories))
-                drift[fed, z], drift[z, z], fed = sp.S.One, rate, z
-                polynomial = sp.ff(power, derivative) * elapsed ** (power - derivative + earlier_power)
-                injected[z, b].append(constant * polynomial * sp.exp(sp.expand(rate + earlier_rate) * elapsed))
-    injection = dict(problem.white.todok()) | {entry: sp.Add(*terms) for entry, terms in injected.items()}
+                drift[driven, z] = sp.S.One
+                drift[z, z] = rate
+                injected[z, b].append(_injected_by(term, derivative, elapsed))
+                driven = z
+
+    injection = dict(problem.white.todok())
+    for entry, terms in injected.items():
+        injection[entry] = sp.Add(*terms)
     return MarkovForm(size, {entry: value for entry, value in drift.items() if value != 0}, injection)

@@ -1,80 +1,135 @@
-"""R and C as short sums of f(later time) * g(earlier time).
+"""R and C as short sums of f(later time) * g(earlier time). For t > s,
 
-For t > s, R_ab = sum_m opening[a][m](t) * response[b][m](s), and C_ab likewise with ``correlation``.
-A line that a cut at one instant crosses is thus described by its mode m alone.
+    R_ab(t, s) = sum over m of opening[a][m](t) * response[b][m](s),
+    C_ab(t, s) = sum over m of opening[a][m](t) * correlation[b][m](s).
+
+Going back in time, a line is opened at its later end and closed at its earlier end. In between it is described by its
+mode m alone: it need not remember where it was opened, nor even whether it is R or C.
 """
 
 from collections import defaultdict
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from .domains import Number
-from .exppoly import RUNNING, ExpPoly, Ring
-from .propagators import EARLIER, Matrix
+from .domains import Domain, Number
+from .exppoly import ExpPoly, Ring
+from .keys import RUNNING
+from .matrices import ExpPolyMatrix
 
-_Row = dict[Hashable, Number]
-Ends = dict[int, dict[int, ExpPoly]]
+EARLIER = 1
+"""The register of the earlier time of a propagator; the later one is the running time."""
+
+EndFactors = dict[int, dict[int, ExpPoly]]
+"""By component and then by mode, the factor at one end of a line, in the running time. Any component may be asked."""
+
+DriftRates = dict[int, dict[int, Number]]
+"""The entries of a constant matrix, by row and then by column. Any row may be asked."""
+
+_Index = TypeVar("_Index", bound=Hashable)
 
 
 class Modes(NamedTuple):
-    opening: Ends
-    response: Ends
-    correlation: Ends
-    drift: dict[int, dict[int, Number]] | None = None
+    """The factors of the formulas above."""
+
+    opening: EndFactors
+    response: EndFactors
+    correlation: EndFactors
+    drift: DriftRates | None = None
     """The rates at which a line changes its mode, where the modes are components and not eigenvectors."""
 
     def can_close(self, mode: int, response: bool) -> bool:
-        ends = self.response if response else self.correlation
-        return self.drift is not None or any(mode in row for row in ends.values())
+        """Whether a line that is opened in this mode can end as R, or else as C."""
+        if self.drift is not None:
+            return True
+        closing = self.response if response else self.correlation
+        return any(mode in factors for factors in closing.values())
 
 
-class _Basis:
-    """Keeps the rows that are independent of earlier ones, and writes the others in terms of those."""
+class _EarlierEnd(NamedTuple):
+    """All of a term of R_ab(t, s) or C_ab(t, s) but a, t and the coefficient."""
 
-    def __init__(self, ring: Ring) -> None:
-        self._domain = ring.domain
-        self._echelon: list[tuple[Hashable, _Row, _Row]] = []
-
-    def _add(self, row: _Row, other: _Row, factor: Number) -> _Row:
-        total = dict(row)
-        for column, value in other.items():
-            total[column] = total[column] + value * factor if column in total else value * factor
-        return {column: value for column, value in total.items() if value}
-
-    def coordinates(self, row: _Row, name: int) -> _Row:
-        """The row as a combination of named rows; ``{name: 1}`` if it is a new one."""
-        found: _Row = {}
-        for pivot, reduced, recipe in self._echelon:
-            if pivot in row:
-                factor = row[pivot]
-                row, found = self._add(row, reduced, -factor), self._add(found, recipe, factor)
-        if not row:
-            return found
-        pivot = next(iter(row))
-        scale = self._domain.inverse(row[pivot])
-        recipe = self._add({name: scale}, found, -scale)
-        self._echelon.append((pivot, self._add({}, row, scale), recipe))
-        return {name: self._domain.one}
+    response: bool
+    component: int
+    key: int
 
 
-def separate(ring: Ring, response: Matrix, correlation: Matrix) -> Modes:
-    """As few modes as can be, each with one exponential at its later end."""
-    rows: dict[tuple[int, int], dict] = defaultdict(dict)
-    for kind, matrix in enumerate((response, correlation)):
+_EarlierEnds = dict[_EarlierEnd, Number]
+"""What one monomial in t is multiplied by in one row of R and C, as a vector."""
+
+
+def _plus_multiple(vector: dict[_Index, Number], other: dict[_Index, Number], factor: Number) -> dict[_Index, Number]:
+    """vector + factor * other"""
+    total = dict(vector)
+    for index, value in other.items():
+        total[index] = total[index] + value * factor if index in total else value * factor
+    return {index: value for index, value in total.items() if value}
+
+
+class _EchelonRow(NamedTuple):
+    pivot: _EarlierEnd
+    vector: _EarlierEnds
+    """It is 1 at its own pivot, and 0 at those before."""
+    in_modes: dict[int, Number]
+    """The same vector, as a combination of the modes."""
+
+
+class _ModeBasis:
+    """Keeps as modes the vectors that are independent of earlier ones, and writes the others in terms of those."""
+
+    def __init__(self, domain: Domain) -> None:
+        self._domain = domain
+        self._echelon: list[_EchelonRow] = []
+
+    def coordinates(self, vector: _EarlierEnds, new_mode: int) -> dict[int, Number]:
+        """The vector as a combination of modes; ``{new_mode: 1}`` if it is a new one."""
+        in_modes: dict[int, Number] = {}
+        rest = vector
+        for row in self._echelon:
+            if row.pivot in rest:
+                factor = rest[row.pivot]
+                rest = _plus_multiple(rest, row.vector, -factor)
+                in_modes = _plus_multiple(in_modes, row.in_modes, factor)
+        if not rest:
+            return in_modes
+        # What is left is the new mode less the combination found so far.
+        pivot = next(iter(rest))
+        scale = self._domain.inverse(rest[pivot])
+        scaled_in_modes = _plus_multiple({new_mode: scale}, in_modes, -scale)
+        self._echelon.append(_EchelonRow(pivot, _plus_multiple({}, rest, scale), scaled_in_modes))
+        return {new_mode: self._domain.one}
+
+
+def _by_later_end(
+    ring: Ring, response: ExpPolyMatrix, correlation: ExpPolyMatrix
+) -> dict[tuple[int, int], _EarlierEnds]:
+    """The terms of R and C, by the part of their key in t and by their row a."""
+    vectors: dict[tuple[int, int], _EarlierEnds] = defaultdict(dict)
+    for is_response, matrix in (True, response), (False, correlation):
         for (a, b), value in matrix.items():
             for key, number in value.items():
                 later = ring.part(key, RUNNING)
-                rows[later, a][kind, b, key - later] = number
+                vectors[later, a][_EarlierEnd(is_response, b, key - later)] = number
+    return vectors
+
+
+def _add_closing_factors(ring: Ring, modes: Modes, mode: int, vector: _EarlierEnds) -> None:
+    for end, number in vector.items():
+        earlier = ring.part(end.key, EARLIER)
+        in_running_time = end.key - ring.place(earlier, EARLIER) + earlier
+        closing = modes.response if end.response else modes.correlation
+        closing[end.component].setdefault(mode, {})[in_running_time] = number
+
+
+def separate_times(ring: Ring, response: ExpPolyMatrix, correlation: ExpPolyMatrix) -> Modes:
+    """As few modes as can be, each with one exponential at its later end."""
     modes = Modes(defaultdict(dict), defaultdict(dict), defaultdict(dict))
-    bases: dict[int, _Basis] = defaultdict(lambda: _Basis(ring))
-    for name, ((later, a), row) in enumerate(sorted(rows.items())):
-        coordinates: dict = bases[later - ring.power(later)].coordinates(row, name)
+    bases: dict[int, _ModeBasis] = defaultdict(lambda: _ModeBasis(ring.domain))
+    vectors = _by_later_end(ring, response, correlation)
+    for new_mode, ((later, a), vector) in enumerate(sorted(vectors.items())):
+        exponential = later - ring.power(later)
+        coordinates = bases[exponential].coordinates(vector, new_mode)
         for mode, number in coordinates.items():
             modes.opening[a].setdefault(mode, {})[later] = number
-        if name in coordinates:
-            for (kind, b, key), number in row.items():
-                earlier = ring.part(key, EARLIER)
-                (modes.response, modes.correlation)[kind][b].setdefault(name, {})[
-                    key - ring.place(earlier, EARLIER) + earlier
-                ] = number
+        if new_mode in coordinates:
+            _add_closing_factors(ring, modes, new_mode, vector)
     return modes

@@ -5,11 +5,11 @@ Both kinds add, multiply, and divide with remainder in lexicographic order, thro
 
 from collections.abc import Sequence
 from math import gcd, lcm
-from typing import Any
+from typing import TypeAlias
 
 import sympy as sp
-from sympy.external.gmpy import GROUND_TYPES
-from sympy.polys.rings import PolyRing
+from sympy.external.gmpy import GROUND_TYPES, MPQ
+from sympy.polys.rings import PolyElement, PolyRing
 
 if GROUND_TYPES == "flint":
     import flint
@@ -17,58 +17,79 @@ if GROUND_TYPES == "flint":
 # SymPy also runs on python-flint 0.6, which has no polynomials over the rationals in several variables.
 _FLINT_HAS_POLYNOMIALS = GROUND_TYPES == "flint" and hasattr(getattr(flint, "fmpq_mpoly_ctx", None), "get")
 
-Polynomial = Any
+Polynomial: TypeAlias = PolyElement
+"""SymPy's class, or FLINT's ``fmpq_mpoly`` in its place."""
+
 Exponents = tuple[int, ...]
+"""A monomial: the power of each generator."""
+
+
+def _over_square(polynomial: PolyElement, index: int) -> dict[Exponents, MPQ]:
+    """The terms that the square of one generator divides, divided by it."""
+    return {
+        (*monomial[:index], monomial[index] - 2, *monomial[index + 1 :]): coefficient
+        for monomial, coefficient in polynomial.items()
+        if monomial[index] >= 2
+    }
 
 
 class Polynomials:
+    """The polynomials in ``size`` generators: what the two libraries do differently."""
+
     def __init__(self, size: int) -> None:
         self.size = size
-        self._flint = _FLINT_HAS_POLYNOMIALS
-        if self._flint:
+        if _FLINT_HAS_POLYNOMIALS:
             self._ring = flint.fmpq_mpoly_ctx.get(("x", size), "lex")
         else:
             self._ring = PolyRing(sp.symbols(f"x:{size}"), sp.QQ, "lex")
 
-    def from_terms(self, terms: dict[Exponents, Any]) -> Polynomial:
+    def from_terms(self, terms: dict[Exponents, MPQ]) -> Polynomial:
         return self._ring.from_dict({monomial: value for monomial, value in terms.items() if value})
 
-    def terms(self, polynomial: Polynomial) -> dict[Exponents, Any]:
+    def terms(self, polynomial: Polynomial) -> dict[Exponents, MPQ]:
         return {tuple(map(int, monomial)): value for monomial, value in polynomial.terms()}
 
-    def constant(self, value: Any) -> Polynomial:
+    def constant(self, value: int | sp.Rational) -> Polynomial:
         return self.from_terms({(0,) * self.size: sp.QQ.convert(value)})
 
     def generator(self, index: int) -> Polynomial:
-        return self.from_terms({tuple(int(i == index) for i in range(self.size)): sp.QQ.one})
+        exponents = [0] * self.size
+        exponents[index] = 1
+        return self.from_terms({tuple(exponents): sp.QQ.one})
 
     def reduce(self, polynomial: Polynomial, relations: Sequence[Polynomial]) -> Polynomial:
         """The remainder by each relation, where relation i is generator i squared, less terms without it."""
-        for i, relation in enumerate(relations):
-            if self._flint:
+        for index, relation in enumerate(relations):
+            if _FLINT_HAS_POLYNOMIALS:
                 polynomial = polynomial % relation
-                continue
-            # SymPy's general division takes many times as long.
-            while high := {(*m[:i], m[i] - 2, *m[i + 1 :]): c for m, c in polynomial.items() if m[i] > 1}:
-                polynomial = polynomial - polynomial.new(high) * relation
+            else:
+                # SymPy's general division takes many times as long.
+                while quotient := _over_square(polynomial, index):
+                    polynomial = polynomial - polynomial.new(quotient) * relation
         return polynomial
 
-    def primitive(self, polynomial: Polynomial) -> tuple[Any, Polynomial]:
+    def primitive(self, polynomial: Polynomial) -> tuple[MPQ, Polynomial]:
         """The content, and the rest with coprime integer coefficients and a positive leading one."""
         terms = self.terms(polynomial)
-        content = sp.QQ(
-            gcd(*(int(c.numerator) for c in terms.values())), lcm(*(int(c.denominator) for c in terms.values()))
-        )
-        if terms[max(terms)] < 0:
+        numerator = gcd(*(int(value.numerator) for value in terms.values()))
+        denominator = lcm(*(int(value.denominator) for value in terms.values()))
+        content = sp.QQ(numerator, denominator)
+        leading = terms[max(terms)]
+        if leading < 0:
             content = -content
         return content, polynomial * (1 / content)
 
-    def factor(self, polynomial: Polynomial) -> tuple[Any, list[tuple[Polynomial, int]]]:
+    def factor(self, polynomial: Polynomial) -> tuple[MPQ, list[tuple[Polynomial, int]]]:
         """The content and the primitive irreducible factors, in an order that does not depend on the library."""
-        content, factors = polynomial.factor() if self._flint else polynomial.factor_list()
+        content, factors = polynomial.factor() if _FLINT_HAS_POLYNOMIALS else polynomial.factor_list()
         found = []
         for factor, power in factors:
             scale, primitive = self.primitive(factor)
             content *= scale ** int(power)
             found.append((primitive, int(power)))
-        return content, sorted(found, key=lambda entry: sorted(self.terms(entry[0]).items()))
+
+        def by_terms(entry: tuple[Polynomial, int]) -> list[tuple[Exponents, MPQ]]:
+            factor, _ = entry
+            return sorted(self.terms(factor).items())
+
+        return content, sorted(found, key=by_terms)

@@ -1,32 +1,41 @@
-"""The linear problem, solved: the mean, R and C as exponential polynomials."""
+"""The linear problem phi' = A phi + source + noise, solved by the eigenvalues of A.
 
-from collections import defaultdict
+With U(t) = exp(A*t), times counted from the start, and t > s:
+
+    mean(t) = U(t) [initial mean + integral over u < t of U(-u) source(u)]
+    R(t, s) = U(t) U(-s)
+    C(t, s) = U(t) [initial covariance + integral over u < t and v < s of U(-u) N(u, v) U(-v)^T] U(s)^T
+
+where N(u, v) = white(u) delta(u - v) + coloured(u, v) is the covariance of the noise.
+"""
+
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from typing import NamedTuple
 
 import sympy as sp
 
 from ..theory.problem import LinearProblem
 from ..theory.times import time
-from .domains import NoClosedForm
-from .eigenvalues import blocks, eigenvalues
-from .exppoly import RUNNING, START, ExpPoly, Ring
-from .reading import Exponential, constant, exponentials, read
-
-Matrix = dict[tuple[int, int], ExpPoly]
-Spectrum = list[tuple[list[int], list[sp.Expr]]]
-
-EARLIER = 1
-"""The block of the earlier time of a propagator; the later one is the running time."""
+from .domains import Domain, Floats, NoClosedForm
+from .eigenvalues import FloatRoots, diagonal_blocks, eigenvalues
+from .exppoly import ExpPoly, Ring
+from .keys import RUNNING, START
+from .matrices import ExpPolyMatrix, MatrixRing, transposed_entries
+from .modes import EARLIER, Modes, separate_times
+from .quotients import smallest_domain
+from .reading import Exponential, constant_exppoly, exponentials, to_exppoly
 
 
-def spectrum(problem: LinearProblem, floats: dict[sp.Symbol, sp.Expr] | None) -> Spectrum:
-    """The components and eigenvalues of each block of the linear part."""
+class DiagonalBlock(NamedTuple):
+    """Components that the linear part couples only to each other, and its eigenvalues on them."""
+
+    components: list[int]
+    eigenvalues: list[sp.Expr]
+
+
+def check_constant_linear_part(problem: LinearProblem) -> None:
     if problem.linear.has(time(0)):
         raise NoClosedForm("the linear part depends on time")
-    parts = [(block, problem.linear.extract(block, block)) for block in blocks(problem.linear)]
-    known = {matrix: eigenvalues(matrix, floats) for matrix in dict.fromkeys(matrix for _, matrix in parts)}
-    return [(block, known[matrix]) for block, matrix in parts]
 
 
 def _entries_as_exponentials(
@@ -37,88 +46,114 @@ def _entries_as_exponentials(
 
 
 def driving_exponentials(problem: LinearProblem) -> Iterator[Exponential]:
-    """Every wave of the source and the noise."""
+    """Every term of the source and the noise."""
     for matrix, n_times in (problem.source, 1), (problem.white, 1), (problem.coloured, 2):
         for terms in _entries_as_exponentials(matrix, n_times, problem.start).values():
             yield from terms
 
 
-def _transpose(matrix: Matrix) -> Matrix:
-    return {(j, i): value for (i, j), value in matrix.items()}
+class ByEigenvalues:
+    """The ``LinearMethod`` for any start and any times. With ``rounded``, it computes in floats."""
+
+    def __init__(self, problem: LinearProblem, *, rounded: bool) -> None:
+        check_constant_linear_part(problem)
+        self._problem = problem
+        self._floats: FloatRoots | None = {} if rounded else None
+        self._blocks = []
+        # Equal blocks share their eigenvalues, and so the symbols that stand for rounded ones.
+        known: dict[sp.ImmutableMatrix, list[sp.Expr]] = {}
+        for components in diagonal_blocks(problem.linear):
+            matrix = problem.linear.extract(components, components)
+            if matrix not in known:
+                known[matrix] = eigenvalues(matrix, self._floats)
+            self._blocks.append(DiagonalBlock(components, known[matrix]))
+
+    def rates(self) -> list[sp.Expr]:
+        return [rate for block in self._blocks for rate in block.eigenvalues]
+
+    def domain(self, exprs: Sequence[sp.Expr]) -> Domain:
+        return smallest_domain(exprs) if self._floats is None else Floats(self._floats)
+
+    def solve(self, ring: Ring) -> "Propagators":
+        return Propagators(ring, self._problem, self._blocks)
 
 
 class Propagators:
-    def __init__(self, ring: Ring, problem: LinearProblem, modes: Spectrum) -> None:
-        self.ring, self.problem = ring, problem
-        self._forward = self._exponential(modes, 1)
-        self._backward = self._exponential(modes, -1)
+    """The mean, R and C as exponential polynomials. t is in the running register, and s in ``EARLIER``."""
 
-    def _constants(self, matrix: sp.Matrix) -> Matrix:
-        return {entry: constant(self.ring, value) for entry, value in sorted(matrix.todok().items())}
+    def __init__(self, ring: Ring, problem: LinearProblem, blocks: Sequence[DiagonalBlock]) -> None:
+        self._ring = ring
+        self._matrices = MatrixRing(ring)
+        self._problem = problem
+        self._forward = self._matrix_exponential(blocks, 1)
+        self._backward = self._matrix_exponential(blocks, -1)
 
-    def _read(self, matrix: sp.Matrix, n_times: int) -> Matrix:
-        return {
-            entry: read(self.ring, terms)
-            for entry, terms in _entries_as_exponentials(matrix, n_times, self.problem.start).items()
-        }
+    def _constants(self, matrix: sp.Matrix) -> ExpPolyMatrix:
+        return {entry: constant_exppoly(self._ring, value) for entry, value in sorted(matrix.todok().items())}
 
-    def _times(self, left: Matrix, *others: Matrix) -> Matrix:
-        for right in others:
-            rows, pairs = defaultdict(list), defaultdict(list)
-            for (j, k), value in right.items():
-                rows[j].append((k, value))
-            for (i, j), factor in left.items():
-                for k, value in rows[j]:
-                    pairs[i, k].append((factor, value))
-            left = {e: total for e in sorted(pairs) if (total := self.ring.domain.cancel(self.ring.dot(pairs[e])))}
-        return left
+    def _functions(self, matrix: sp.Matrix, n_times: int) -> ExpPolyMatrix:
+        entries = _entries_as_exponentials(matrix, n_times, self._problem.start)
+        return {entry: to_exppoly(self._ring, terms) for entry, terms in entries.items()}
 
-    def _plus(self, *terms: Matrix) -> Matrix:
-        entries = sorted({entry for term in terms for entry in term})
-        return {e: total for e in entries if (total := self.ring.sum(term.get(e, {}) for term in terms))}
+    def _putzer_weights(self, rates: Sequence[sp.Expr]) -> Iterator[ExpPoly]:
+        """w_1 = exp(rate_1*t), and w_k = exp(rate_k*t) * integral from 0 to t of exp(-rate_k*u) w_(k-1)(u)."""
+        ring = self._ring
+        weight: ExpPoly | None = None
+        for rate in rates:
+            growth = ring.monomial(0, rate)
+            if weight is None:
+                amplitude = ring.one
+            else:
+                amplitude = ring.integral_from_zero({key - growth: value for key, value in weight.items()})
+            weight = {key + growth: value for key, value in amplitude.items()}
+            yield weight
 
-    def _at(self, matrix: Matrix, target: int, block: int = RUNNING) -> Matrix:
-        return {entry: self.ring.at(value, target, block) for entry, value in matrix.items()}
+    def _matrix_exponential(self, blocks: Sequence[DiagonalBlock], sign: int) -> ExpPolyMatrix:
+        """exp(M*t) for M = sign*A by Putzer's formula, to which repeated and defective eigenvalues are no special case:
 
-    def _integral(self, matrix: Matrix, lower: int, block: int = RUNNING) -> Matrix:
-        return {entry: self.ring.integral(value, lower, block) for entry, value in matrix.items()}
-
-    def _exponential(self, modes: Spectrum, sign: int) -> Matrix:
-        """exp(sign*A*t) by Putzer's recursion, to which repeated and defective eigenvalues are no special case."""
-        ring, linear, terms = self.ring, self._constants(sign * self.problem.linear), []
-        for block, rates in modes:
-            product: Matrix = {(a, a): ring.one for a in block}
-            weight: ExpPoly = {}
-            for rate in rates:
-                growth = ring.monomial(0, sign * rate)
-                if weight:
-                    weight = ring.integral_from_zero({key - growth: value for key, value in weight.items()})
-                weight = {key + growth: value for key, value in (weight or ring.one).items()}
+        exp(M*t) = sum over k of w_k(t) * (M - rate_1) ... (M - rate_(k-1)).
+        """
+        ring, matrices = self._ring, self._matrices
+        linear = self._constants(sign * self._problem.linear)
+        terms = []
+        for block in blocks:
+            rates = [sign * rate for rate in block.eigenvalues]
+            product: ExpPolyMatrix = {(a, a): ring.one for a in block.components}
+            for rate, weight in zip(rates, self._putzer_weights(rates)):
                 terms.append({entry: ring.dot([(value, weight)]) for entry, value in product.items()})
-                shift = {(a, a): constant(ring, -sign * rate) for a in block}
-                product = self._times(product, self._plus(linear, shift))
-        return self._plus(*terms)
+                shift = {(a, a): constant_exppoly(ring, -rate) for a in block.components}
+                product = matrices.product(product, matrices.sum(linear, shift))
+        return matrices.sum(*terms)
 
-    @cached_property
-    def means(self) -> Sequence[ExpPoly]:
-        driven = self._integral(self._times(self._backward, self._read(self.problem.source, 1)), START)
-        column = self._times(self._forward, self._plus(self._constants(self.problem.initial_mean), driven))
-        return [column.get((a, 0), {}) for a in range(self.problem.linear.rows)]
+    def means(self) -> list[ExpPoly]:
+        """mean(t), for each component."""
+        matrices, problem = self._matrices, self._problem
+        source = matrices.product(self._backward, self._functions(problem.source, 1))
+        driven = matrices.integral(source, START)
+        column = matrices.product(self._forward, matrices.sum(self._constants(problem.initial_mean), driven))
+        return [column.get((a, 0), {}) for a in range(problem.linear.rows)]
 
-    @cached_property
-    def response(self) -> Matrix:
+    def modes(self) -> Modes:
+        return separate_times(self._ring, self._response(), self._correlation())
+
+    def _response(self) -> ExpPolyMatrix:
         """R(t, s) for t > s."""
-        return self._times(self._forward, self._at(self._backward, EARLIER))
+        return self._matrices.product(self._forward, self._matrices.at(self._backward, EARLIER))
 
-    @cached_property
-    def correlation(self) -> Matrix:
+    def _correlation(self) -> ExpPolyMatrix:
         """C(t, s) for t >= s."""
-        back = self._backward
-        white = self._integral(self._times(back, self._read(self.problem.white, 1), _transpose(back)), START)
-        kernel = self._times(back, self._read(self.problem.coloured, 2), _transpose(self._at(back, EARLIER)))
+        matrices, problem, backward = self._matrices, self._problem, self._backward
+        white = matrices.product(backward, self._functions(problem.white, 1), transposed_entries(backward))
+        diagonal = matrices.integral(white, START)
+
         # The noise times (u, v) fill a square up to s, in two triangles, and the strip s < u < t, v < s.
-        below = self._integral(kernel, START, EARLIER)
-        triangle = self._integral(self._at(below, RUNNING, EARLIER), START)
-        square = self._at(self._plus(white, triangle, _transpose(triangle)), EARLIER)
-        inner = self._plus(self._constants(self.problem.initial_covariance), square, self._integral(below, EARLIER))
-        return self._times(self._forward, inner, _transpose(self._at(self._forward, EARLIER)))
+        backward_at_v = transposed_entries(matrices.at(backward, EARLIER))
+        coloured = matrices.product(backward, self._functions(problem.coloured, 2), backward_at_v)
+        over_v = matrices.integral(coloured, START, EARLIER)
+        triangle = matrices.integral(matrices.at(over_v, RUNNING, EARLIER), START)
+        square = matrices.at(matrices.sum(diagonal, triangle, transposed_entries(triangle)), EARLIER)
+        strip = matrices.integral(over_v, EARLIER)
+
+        bracket = matrices.sum(self._constants(problem.initial_covariance), square, strip)
+        forward_at_s = transposed_entries(matrices.at(self._forward, EARLIER))
+        return matrices.product(self._forward, bracket, forward_at_s)

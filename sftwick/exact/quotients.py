@@ -1,10 +1,14 @@
-"""Rational functions of the symbols in the rates, with square roots adjoined.
+"""Rational functions of the symbols in the rates, with square roots adjoined:
 
-A denominator is kept as a product of known irreducible factors, free of roots, so no gcd is ever taken.
+    numerator / (f_0**n_0 * f_1**n_1 * ...).
+
+The numerator is a polynomial in the generators (see generators.py), at most linear in each square root. The f_i are
+the irreducible factors, free of roots, of all that has been divided by so far. So no gcd is ever taken: a common
+denominator has the larger of each power, and cancelling is trial division.
 """
 
 import random
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 from itertools import zip_longest
 from operator import add, mul
@@ -12,21 +16,48 @@ from operator import add, mul
 import sympy as sp
 
 from ..precision import evalf
-from .domains import Domain, NoClosedForm, Rationals, Resonance
-from .elimination import solve_fraction_free
+from .domains import Domain, NoClosedForm, Rationals, Resonance, SparseRows, rational_to_sympy
+from .elimination import Equation, solve_fraction_free
+from .generators import generators_of, integer_powers, is_square_root, roots_first
 from .polynomials import Polynomial, Polynomials
 
 Powers = tuple[int, ...]
+"""A denominator: the power n_i of each known factor. Zeros at the end may be left out."""
 
 _FACTORED_TERMS = 80
 """Longer numerators are left expanded: they seldom factor, and finding that out is slow without FLINT."""
 
 
+def sample_points(symbols: Iterable[sp.Symbol], count: int) -> Iterator[dict[sp.Symbol, sp.Expr]]:
+    """Fixed, unremarkable positive values for symbols (negative where they are declared so)."""
+    draw = random.Random(0).randrange
+    ordered = sorted(symbols, key=str)
+    for _ in range(count):
+        point = {}
+        for symbol in ordered:
+            value = sp.Rational(draw(10**5, 10**6), 10 ** draw(5, 8))
+            point[symbol] = -value if symbol.is_nonpositive else value
+        yield point
+
+
+def _is_zero_in_disguise(expr: sp.Expr) -> bool:
+    """Whether the terms of a sum cancel at a sample point, to 35 digits of 40."""
+    if not expr.is_Add:
+        return False
+    (point,) = sample_points(expr.free_symbols, 1)
+    terms = [evalf(term.xreplace(point), 40) for term in expr.args]
+    return all(term.is_number for term in terms) and bool(abs(sum(terms)) < 1e-35 * sum(map(abs, terms)))
+
+
 class Quotient:
+    """An element of ``Quotients``. It need not be in lowest terms."""
+
     __slots__ = ("domain", "numerator", "powers")
 
     def __init__(self, domain: "Quotients", numerator: Polynomial, powers: Powers = ()) -> None:
-        self.domain, self.numerator, self.powers = domain, numerator, powers
+        self.domain = domain
+        self.numerator = numerator
+        self.powers = powers
 
     def __add__(self, other: "Quotient") -> "Quotient":
         if self.powers == other.powers:
@@ -37,9 +68,10 @@ class Quotient:
     def __mul__(self, other: "Quotient | int") -> "Quotient":
         if isinstance(other, int):
             return Quotient(self.domain, self.numerator * other, self.powers)
-        powers = self.powers or other.powers
         if self.powers and other.powers:
             powers = tuple(a + b for a, b in zip_longest(self.powers, other.powers, fillvalue=0))
+        else:
+            powers = self.powers or other.powers
         return Quotient(self.domain, self.domain.reduce(self.numerator * other.numerator), powers)
 
     def __neg__(self) -> "Quotient":
@@ -49,199 +81,60 @@ class Quotient:
         return bool(self.numerator)
 
 
-def _is_root(expr: sp.Expr) -> bool:
-    return expr is sp.I or (expr.is_Pow and expr.exp is sp.S.Half and _is_polynomial(expr.base))
-
-
-def _is_polynomial(expr: sp.Expr) -> bool:
-    if expr.is_Add or expr.is_Mul:
-        return all(map(_is_polynomial, expr.args))
-    return not expr.is_Pow or (expr.exp.is_Integer and expr.exp > 0 and _is_polynomial(expr.base))
-
-
-def _operands(expr: sp.Expr) -> list[tuple[sp.Expr, int]] | None:
-    """A power as a product of integer powers of simpler things, or None if it is a generator."""
-    if not expr.is_Pow or not expr.exp.is_Rational:
-        return None
-    if expr.exp.is_Integer:
-        return [(expr.base, int(expr.exp))]
-    if expr.exp.p != 1:
-        return [(sp.Pow(expr.base, sp.Rational(1, expr.exp.q)), expr.exp.p)]
-    if expr.exp.q == 2 and expr.base.is_Integer:
-        primes = sp.factorint(expr.base, limit=10**4)
-        return [(sp.sqrt(p), n) for p, n in primes.items()] if len(primes) > 1 else None
-    return None
-
-
-def _generators(expr: sp.Expr) -> Iterator[sp.Expr]:
-    if expr.is_Add or expr.is_Mul:
-        for argument in expr.args:
-            yield from _generators(argument)
-    elif operands := _operands(expr):
-        for base, _ in operands:
-            yield from _generators(base)
-    elif not expr.is_Rational:
-        yield expr
-        if _is_root(expr):
-            yield from _generators(expr**2)
-
-
-def sample_points(symbols: Iterable[sp.Symbol], count: int) -> Iterator[dict[sp.Symbol, sp.Expr]]:
-    """Fixed, unremarkable positive values for symbols (negative where they are declared so)."""
-    generator, ordered = random.Random(0), sorted(symbols, key=str)
-    for _ in range(count):
-        values = (sp.Rational(generator.randrange(10**5, 10**6), 10 ** generator.randrange(5, 8)) for _ in ordered)
-        yield {symbol: -value if symbol.is_nonpositive else value for symbol, value in zip(ordered, values)}
-
-
-def smallest_domain(exprs: Iterable[sp.Expr], *, real_denominators: bool = True) -> Domain:
-    """A domain that holds the expressions."""
-    generators = {generator for expr in exprs for generator in _generators(expr)}
-    return Quotients(generators, real_denominators) if generators else Rationals()
-
-
 class Quotients(Domain):
+    """The rational functions of some generators.
+
+    Without ``real_denominators``, the determinants of ``solve`` keep their roots, at half the degree.
+    """
+
     def __init__(self, generators: Iterable[sp.Expr], real_denominators: bool) -> None:
-        """Without ``real_denominators``, the determinants of ``solve`` keep their roots, at half the degree."""
         self._real_denominators = real_denominators
-        # Roots come first, so that the remainder by root**2 - radicand is linear in the root.
-        # I is the last of them, since a radicand may hold it.
-        self._generators = sorted(generators, key=lambda g: (not _is_root(g), g is sp.I, sp.default_sort_key(g)))
+        self._generators = sorted(generators, key=roots_first)
         self._ring = Polynomials(len(self._generators))
-        self._relations: list[Polynomial] = []
         self._factors: list[Polynomial] = []
         self._common: dict[tuple[Powers, Powers], tuple[Powers, Polynomial, Polynomial]] = {}
         self.one = Quotient(self, self._ring.constant(1))
-        self._known = {g: Quotient(self, self._ring.generator(i)) for i, g in enumerate(self._generators)}
-        roots = [g for g in self._generators if _is_root(g)]
-        self._relations = [self._known[g].numerator ** 2 - self._element(g**2).numerator for g in roots]
+        self._elements = {g: Quotient(self, self._ring.generator(i)) for i, g in enumerate(self._generators)}
+        # root**2 - radicand, for each root. The radicands are read while there are no relations yet.
+        self._relations: list[Polynomial] = []
+        roots = filter(is_square_root, self._generators)
+        self._relations = [self._element(root).numerator ** 2 - self._element(root**2).numerator for root in roots]
 
     def reduce(self, polynomial: Polynomial) -> Polynomial:
+        """The polynomial with the square of each root replaced by its radicand."""
         return self._ring.reduce(polynomial, self._relations)
 
-    def _product(self, powers: Iterable[int]) -> Polynomial:
-        return reduce(mul, (f**n for f, n in zip(self._factors, powers) if n), self.one.numerator)
-
-    def common_denominator(self, left: Powers, right: Powers) -> tuple[Powers, Polynomial, Polynomial]:
-        """The least one, and what each numerator must be multiplied by."""
-        if (left, right) not in self._common:
-            pairs = list(zip_longest(left, right, fillvalue=0))
-            self._common[left, right] = (
-                tuple(map(max, pairs)),
-                self._product(max(b - a, 0) for a, b in pairs),
-                self._product(max(a - b, 0) for a, b in pairs),
-            )
-        return self._common[left, right]
-
-    def _element(self, expr: sp.Expr) -> Quotient:
-        if expr not in self._known:
-            if expr.is_Rational:
-                value = Quotient(self, self._ring.constant(expr))
-            elif expr.is_Add or expr.is_Mul:
-                value = reduce(add if expr.is_Add else mul, map(self._element, expr.args))
-            else:
-                value = self.one
-                for base, power in _operands(expr) or ():
-                    factor = self._element(base) if power > 0 else self.inverse(self._element(base))
-                    value = reduce(mul, [factor] * abs(power), value)
-            self._known[expr] = self._lowest_terms(value)
-        return self._known[expr]
+    # From and to SymPy
 
     def convert(self, expr: sp.Expr) -> Quotient | None:
-        return self._element(expr) if all(g in self._generators for g in _generators(expr)) else None
+        is_element = all(generator in self._generators for generator in generators_of(expr))
+        return self._element(expr) if is_element else None
 
-    def inverse(self, number: Quotient) -> Quotient:
-        norm, numerator = number.numerator, self._product(number.powers)
-        for root in range(len(self._relations)):
-            terms = self._ring.terms(norm)
-            if any(monomial[root] for monomial in terms):
-                conjugate = self._ring.from_terms({m: -c if m[root] else c for m, c in terms.items()})
-                norm, numerator = self.reduce(norm * conjugate), self.reduce(numerator * conjugate)
-        if not norm:
-            raise NoClosedForm(f"the square roots in {self.to_sympy(number)} depend on each other")
-        return self._divided(numerator, norm)
+    def _element(self, expr: sp.Expr) -> Quotient:
+        if expr not in self._elements:
+            self._elements[expr] = self._lowest_terms(self._from_arguments(expr))
+        return self._elements[expr]
 
-    def _divided(self, numerator: Polynomial, denominator: Polynomial) -> Quotient:
-        content, factors = self._ring.factor(denominator)
-        places = {self._place(factor): power for factor, power in factors}
-        powers = tuple(places.get(i, 0) for i in range(max(places, default=-1) + 1))
-        return self._lowest_terms(Quotient(self, numerator * (1 / content), powers))
-
-    def _over_one_denominator(self, numbers: Iterable[Quotient]) -> tuple[Powers, Iterator[Polynomial]]:
-        listed = list(numbers)
-        powers = tuple(map(max, zip_longest((), *(number.powers for number in listed), fillvalue=0)))
-        return powers, (number.numerator * self.common_denominator(number.powers, powers)[1] for number in listed)
-
-    def solve(
-        self, rows: Sequence[Mapping[int, Quotient]], right: Sequence[dict[int, Quotient]]
-    ) -> list[dict[int, Quotient]]:
-        keys = sorted({key for row in right for key in row})
-        equations, scaled = [], []
-        for row, side in zip(rows, right):
-            powers, entries = self._over_one_denominator(row.values())
-            equations.append({j: entry for j, entry in zip(row, entries) if entry})
-            scaled.append({key: value * Quotient(self, self._product(powers)) for key, value in side.items()})
-        denominators = {}
-        for column, key in enumerate(keys, len(rows)):
-            holding = [i for i, side in enumerate(scaled) if key in side]
-            denominators[column], entries = self._over_one_denominator(scaled[i][key] for i in holding)
-            for i, entry in zip(holding, entries):
-                equations[i][column] = entry
-        # The roots count as free symbols here, and get their relations back afterwards.
-        solved = solve_fraction_free(equations, self.one.numerator)
-        if solved is None or not self.reduce(solved[0]):
-            raise Resonance
-        determinant, unknowns = solved
-        if self._real_denominators:
-            inverse = self.inverse(Quotient(self, self.reduce(determinant)))
-        else:
-            inverse = self._divided(self.one.numerator, self.reduce(determinant))
-        return [
-            self.cancel(
-                {
-                    keys[j - len(rows)]: Quotient(self, value, denominators[j]) * inverse
-                    for j, value in row.items()
-                    if self.reduce(value)
-                }
-            )
-            for row in unknowns
-        ]
-
-    def _place(self, factor: Polynomial) -> int:
-        if factor not in self._factors:
-            if not all(g.is_Symbol or _is_root(g) for g in self._generators):
-                # Generators count as independent, which sin(a) and cos(a) are not.
-                expr = self._expression(factor)
-                terms = [evalf(t.xreplace(p), 40) for p in sample_points(expr.free_symbols, 1) for t in expr.args]
-                if expr.is_Add and all(t.is_number for t in terms) and abs(sum(terms)) < 1e-35 * sum(map(abs, terms)):
-                    raise NoClosedForm(f"the rates hide the identity {expr} = 0")
-            self._factors.append(factor)
-        return self._factors.index(factor)
-
-    def _lowest_terms(self, number: Quotient) -> Quotient:
-        if not number.powers:
-            return number
-        numerator, powers = number.numerator, list(number.powers)
-        for i, factor in enumerate(self._factors[: len(powers)]):
-            while powers[i]:
-                quotient, remainder = divmod(numerator, factor)
-                if remainder:
-                    break
-                numerator, powers[i] = quotient, powers[i] - 1
-        while powers and not powers[-1]:
-            powers.pop()
-        return Quotient(self, numerator, tuple(powers))
-
-    def cancel(self, numbers: dict[int, Quotient]) -> dict[int, Quotient]:
-        return {key: self._lowest_terms(number) for key, number in numbers.items()}
+    def _from_arguments(self, expr: sp.Expr) -> Quotient:
+        if expr.is_Rational:
+            return Quotient(self, self._ring.constant(expr))
+        if expr.is_Add:
+            return reduce(add, map(self._element, expr.args))
+        if expr.is_Mul:
+            return reduce(mul, map(self._element, expr.args))
+        value = self.one
+        for base, power in integer_powers(expr):
+            factor = self._element(base) if power > 0 else self.inverse(self._element(base))
+            for _ in range(abs(power)):
+                value = value * factor
+        return value
 
     def _expression(self, polynomial: Polynomial) -> sp.Expr:
-        return sp.Add(
-            *(
-                sp.Mul(Rationals().to_sympy(c), *(g**n for g, n in zip(self._generators, monomial) if n))
-                for monomial, c in self._ring.terms(polynomial).items()
-            )
-        )
+        terms = []
+        for monomial, coefficient in self._ring.terms(polynomial).items():
+            powers = (generator**n for generator, n in zip(self._generators, monomial) if n)
+            terms.append(sp.Mul(rational_to_sympy(coefficient), *powers))
+        return sp.Add(*terms)
 
     def to_sympy(self, number: Quotient) -> sp.Expr:
         if not number:
@@ -253,11 +146,145 @@ class Quotients(Domain):
             content, rest = self._ring.primitive(number.numerator)
             factors = [(rest, 1)]
         factors += [(factor, -power) for factor, power in zip(self._factors, number.powers) if power]
-        return sp.Mul(Rationals().to_sympy(content), *(self._expression(f) ** n for f, n in factors))
+        return sp.Mul(rational_to_sympy(content), *(self._expression(factor) ** power for factor, power in factors))
 
     def real_imag(self, number: Quotient) -> tuple[sp.Expr, sp.Expr]:
         if sp.I not in self._generators:
             return self.to_sympy(number), sp.S.Zero
-        unit = self._known[sp.I].numerator
-        imag, real = divmod(number.numerator, unit)
+        imag, real = divmod(number.numerator, self._element(sp.I).numerator)
         return self.to_sympy(Quotient(self, real, number.powers)), self.to_sympy(Quotient(self, imag, number.powers))
+
+    # Denominators
+
+    def _denominator(self, powers: Iterable[int]) -> Polynomial:
+        return reduce(mul, (factor**n for factor, n in zip(self._factors, powers) if n), self.one.numerator)
+
+    def common_denominator(self, left: Powers, right: Powers) -> tuple[Powers, Polynomial, Polynomial]:
+        """The least one, and what each numerator must be multiplied by."""
+        if (left, right) not in self._common:
+            pairs = list(zip_longest(left, right, fillvalue=0))
+            left_lacks = self._denominator(max(b - a, 0) for a, b in pairs)
+            right_lacks = self._denominator(max(a - b, 0) for a, b in pairs)
+            self._common[left, right] = (tuple(map(max, pairs)), left_lacks, right_lacks)
+        return self._common[left, right]
+
+    def _over_one_denominator(self, numbers: dict[int, Quotient]) -> tuple[Powers, dict[int, Polynomial]]:
+        """The least common denominator, and the numerators over it."""
+        by_factor = zip_longest(*(number.powers for number in numbers.values()), fillvalue=0)
+        powers = tuple(map(max, by_factor))
+        numerators = {}
+        for key, number in numbers.items():
+            _, lacking, _ = self.common_denominator(number.powers, powers)
+            numerators[key] = number.numerator * lacking
+        return powers, numerators
+
+    def _lowest_terms(self, number: Quotient) -> Quotient:
+        if not number.powers:
+            return number
+        numerator = number.numerator
+        powers = list(number.powers)
+        for i, factor in enumerate(self._factors[: len(powers)]):
+            while powers[i]:
+                quotient, remainder = divmod(numerator, factor)
+                if remainder:
+                    break
+                numerator = quotient
+                powers[i] -= 1
+        while powers and not powers[-1]:
+            powers.pop()
+        return Quotient(self, numerator, tuple(powers))
+
+    def cancel(self, numbers: dict[int, Quotient]) -> dict[int, Quotient]:
+        return {key: self._lowest_terms(number) for key, number in numbers.items()}
+
+    # Division
+
+    def inverse(self, number: Quotient) -> Quotient:
+        """Each root is cleared from the denominator: 1/(a + b*root) = (a - b*root) / (a**2 - b**2 * radicand)."""
+        numerator = self._denominator(number.powers)
+        denominator = number.numerator
+        for root in range(len(self._relations)):
+            terms = self._ring.terms(denominator)
+            if any(monomial[root] for monomial in terms):
+                flipped = {monomial: -value if monomial[root] else value for monomial, value in terms.items()}
+                conjugate = self._ring.from_terms(flipped)
+                numerator = self.reduce(numerator * conjugate)
+                denominator = self.reduce(denominator * conjugate)
+        if not denominator:
+            raise NoClosedForm(f"the square roots in {self.to_sympy(number)} depend on each other")
+        return self._divided(numerator, denominator)
+
+    def _divided(self, numerator: Polynomial, denominator: Polynomial) -> Quotient:
+        content, factors = self._ring.factor(denominator)
+        power_of = {self._factor_index(factor): power for factor, power in factors}
+        length = max(power_of, default=-1) + 1
+        powers = tuple(power_of.get(i, 0) for i in range(length))
+        return self._lowest_terms(Quotient(self, numerator * (1 / content), powers))
+
+    def _factor_index(self, factor: Polynomial) -> int:
+        """Its place among the known factors, which a new one joins."""
+        if factor not in self._factors:
+            # Generators count as independent, which sin(a) and cos(a) are not.
+            if not all(generator.is_Symbol or is_square_root(generator) for generator in self._generators):
+                expr = self._expression(factor)
+                if _is_zero_in_disguise(expr):
+                    raise NoClosedForm(f"the rates hide the identity {expr} = 0")
+            self._factors.append(factor)
+        return self._factors.index(factor)
+
+    # Linear equations
+
+    def _without_denominators(
+        self, rows: SparseRows, right: Sequence[dict[int, Quotient]], key_of: dict[int, int]
+    ) -> tuple[list[Equation], dict[int, Powers]]:
+        """Each equation times the denominator of its row; then each right side times its own, which is returned.
+
+        ``key_of`` gives the key of the right side that each column after the matrix takes.
+        """
+        equations = []
+        scaled_right = []
+        for row, side in zip(rows, right):
+            powers, entries = self._over_one_denominator(dict(row))
+            equations.append({j: entry for j, entry in entries.items() if entry})
+            scale = Quotient(self, self._denominator(powers))
+            scaled_right.append({key: value * scale for key, value in side.items()})
+        denominators = {}
+        for column, key in key_of.items():
+            values = {i: side[key] for i, side in enumerate(scaled_right) if key in side}
+            denominators[column], entries = self._over_one_denominator(values)
+            for i, entry in entries.items():
+                equations[i][column] = entry
+        return equations, denominators
+
+    def _inverse_of_determinant(self, determinant: Polynomial) -> Quotient:
+        reduced = self.reduce(determinant)
+        if not reduced:
+            raise Resonance
+        if self._real_denominators:
+            return self.inverse(Quotient(self, reduced))
+        return self._divided(self.one.numerator, reduced)
+
+    def solve(self, rows: SparseRows, right: Sequence[dict[int, Quotient]]) -> list[dict[int, Quotient]]:
+        keys = sorted({key for side in right for key in side})
+        key_of = dict(enumerate(keys, len(rows)))
+        equations, denominators = self._without_denominators(rows, right, key_of)
+        # The roots count as free symbols here, and get their relations back afterwards.
+        solved = solve_fraction_free(equations, self.one.numerator)
+        if solved is None:
+            raise Resonance
+        determinant, numerators = solved
+        inverse = self._inverse_of_determinant(determinant)
+        unknowns = []
+        for by_column in numerators:
+            unknown = {}
+            for column, numerator in by_column.items():
+                if self.reduce(numerator):
+                    unknown[key_of[column]] = Quotient(self, numerator, denominators[column]) * inverse
+            unknowns.append(self.cancel(unknown))
+        return unknowns
+
+
+def smallest_domain(exprs: Iterable[sp.Expr], *, real_denominators: bool = True) -> Domain:
+    """A domain that holds the expressions."""
+    generators = {generator for expr in exprs for generator in generators_of(expr)}
+    return Quotients(generators, real_denominators) if generators else Rationals()

@@ -1,9 +1,19 @@
-"""SymPy expressions read as exponential polynomials.
+"""SymPy expressions read as exponential polynomials:
 
-Reading takes two steps, since a ring must know every rate before it makes its first key.
+    expr = sum of constant * prod over the times t_i of t_i**power_i * exp(rate_i * t_i).
+
+Every noise kernel, source and coefficient comes this way. What cannot be read raises ``NoClosedForm``, and is then
+integrated numerically.
+
+**To give one more kind of noise kernel a closed form, add a line to ``_READERS`` below.** It maps a SymPy class to the
+function that reads it. For a function that SymPy can rewrite in exponentials, that line is all, as for ``sp.cosh``.
+A function with a kink or a step, such as ``Abs``, belongs in kinks.py instead.
+
+Reading takes two steps, since a ring must know every rate before it makes its first key: ``exponentials`` lists the
+terms, and ``to_exppoly`` puts them in a ring.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
@@ -13,8 +23,7 @@ import sympy as sp
 from ..theory.times import mean_component
 from .domains import NoClosedForm
 from .exppoly import ExpPoly, Ring
-
-_KINKED = (sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max, sp.Lt, sp.Le, sp.Gt, sp.Ge)
+from .kinks import without_kinks
 
 
 class Exponential(NamedTuple):
@@ -25,7 +34,7 @@ class Exponential(NamedTuple):
     rates: tuple[sp.Expr, ...]
     means: tuple[tuple[int, int], ...] = ()
 
-    def times(self, other: "Exponential") -> "Exponential":
+    def multiplied_by(self, other: "Exponential") -> "Exponential":
         return Exponential(
             self.constant * other.constant,
             tuple(a + b for a, b in zip(self.powers, other.powers)),
@@ -34,111 +43,158 @@ class Exponential(NamedTuple):
         )
 
 
-def in_sector(expr: sp.Expr, times: Sequence[sp.Symbol], start: sp.Expr) -> sp.Expr:
-    """The branch of a kinked expression where ``times`` run from latest to earliest, all after the start."""
-    gaps = [sp.Dummy(positive=True) for _ in times]
-    origin = start if start is not -sp.oo else sp.Dummy(real=True)
-    placed = {t: origin + sp.Add(*gaps[i:]) for i, t in enumerate(times)}
+class _TimeVariables(NamedTuple):
+    """The times that an expression is read in. Each symbol stands for the time since ``origin``."""
 
-    def sign(difference: sp.Expr) -> sp.Expr:
-        found = sp.sign(sp.factor_terms(sp.expand(difference.xreplace(placed))))
-        if found.has(*gaps):
-            raise NoClosedForm(f"the sign of {difference} changes with time")
-        return found
+    symbols: tuple[sp.Symbol, ...]
+    origin: sp.Expr
 
-    def branch(node: sp.Basic) -> sp.Basic:
-        if isinstance(node, sp.Min | sp.Max):
-            chosen = node.args[0]
-            for other in node.args[1:]:
-                larger = (1 + sign(other - chosen)) / 2
-                chosen += (other - chosen) * (larger if isinstance(node, sp.Max) else 1 - larger)
-            return chosen
-        if node.is_Relational:
-            return node.func(sign(node.lhs - node.rhs), 0)
-        argument = node.args[0]
-        return argument * sign(argument) if isinstance(node, sp.Abs) else node.func(sign(argument), *node.args[1:])
-
-    return expr.replace(lambda node: isinstance(node, _KINKED) and node.has(*times), branch)
+    @property
+    def unit(self) -> Exponential:
+        """The term that is 1."""
+        return Exponential(sp.S.One, (0,) * len(self.symbols), (sp.S.Zero,) * len(self.symbols))
 
 
-def _linear(expr: sp.Expr, times: Sequence[sp.Symbol], whole: sp.Expr) -> tuple[sp.Expr, tuple[sp.Expr, ...]]:
-    slopes = tuple(sp.expand(expr.diff(t)) for t in times)
-    if any(slope.has(*times) for slope in slopes):
-        raise NoClosedForm(f"{whole} is no exponential polynomial in time")
-    return expr.xreplace(dict.fromkeys(times, sp.S.Zero)), slopes
+def _not_exponential(expr: sp.Expr) -> NoClosedForm:
+    return NoClosedForm(f"{expr} is no exponential polynomial in time")
 
 
-def _merged(found: Iterator[Exponential]) -> list[Exponential]:
-    groups: dict[tuple, list[sp.Expr]] = {}
-    for wave in found:
-        groups.setdefault(wave[1:], []).append(wave.constant)
-    return [Exponential(total, *shape) for shape, constants in groups.items() if (total := sp.Add(*constants)) != 0]
+def _offset_and_slopes(argument: sp.Expr, times: _TimeVariables, whole: sp.Expr) -> tuple[sp.Expr, tuple[sp.Expr, ...]]:
+    """argument = offset + sum of slopes[i] * t_i. If it is not linear, the error names ``whole``."""
+    slopes = tuple(sp.expand(argument.diff(t)) for t in times.symbols)
+    if any(slope.has(*times.symbols) for slope in slopes):
+        raise _not_exponential(whole)
+    offset = argument.xreplace(dict.fromkeys(times.symbols, sp.S.Zero))
+    return offset, slopes
 
 
-def _exponentials(expr: sp.Expr, times: Sequence[sp.Symbol], start: sp.Expr) -> list[Exponential]:
-    unit = Exponential(sp.S.One, (0,) * len(times), (sp.S.Zero,) * len(times))
-    if not expr.has(*times):
-        return [unit._replace(constant=expr)] if expr != 0 else []
-    if expr in times:
-        return [unit._replace(powers=tuple(int(t == expr) for t in times))]
+def _equal_exponentials_added(terms: Iterable[Exponential]) -> list[Exponential]:
+    constants: dict[tuple, list[sp.Expr]] = {}
+    for term in terms:
+        constants.setdefault((term.powers, term.rates, term.means), []).append(term.constant)
+    added = [Exponential(sp.Add(*summands), *dependence) for dependence, summands in constants.items()]
+    return [term for term in added if term.constant != 0]
+
+
+def _read_factors(factors: Iterable[sp.Expr], times: _TimeVariables) -> list[Exponential]:
+    terms = [times.unit]
+    for factor in factors:
+        pairs = product(terms, _read_smooth(factor, times))
+        terms = _equal_exponentials_added(left.multiplied_by(right) for left, right in pairs)
+    return terms
+
+
+def _read_sum(expr: sp.Add, times: _TimeVariables) -> list[Exponential]:
+    return _equal_exponentials_added(term for summand in expr.args for term in _read_smooth(summand, times))
+
+
+def _read_product(expr: sp.Mul, times: _TimeVariables) -> list[Exponential]:
+    return _read_factors(expr.args, times)
+
+
+def _read_exponential(expr: sp.Expr, times: _TimeVariables) -> list[Exponential]:
+    """base**exponent = exp(exponent * log(base)), for a constant base."""
+    base, exponent = expr.as_base_exp()
+    offset, slopes = _offset_and_slopes(exponent * sp.log(base), times, expr)
+    return [times.unit._replace(constant=sp.exp(offset), rates=slopes)]
+
+
+def _read_power(expr: sp.Pow, times: _TimeVariables) -> list[Exponential]:
+    base, exponent = expr.args
+    if exponent.is_Integer and exponent > 0:
+        return _read_factors([base] * int(exponent), times)
+    if not base.has(*times.symbols):
+        return _read_exponential(expr, times)
+    if isinstance(base, sp.exp) and not exponent.has(*times.symbols):
+        return _read_smooth(sp.exp(base.exp * exponent), times)
+    raise _not_exponential(expr)
+
+
+def _read_oscillation(expr: sp.sin | sp.cos, times: _TimeVariables) -> list[Exponential]:
+    """f(offset + x) = f(offset) cos(x) + f(offset + pi/2) sin(x), with cos(x) and sin(x) as exponentials.
+
+    The phase stays in a real cosine and sine, so that a real problem keeps real parameters.
+    """
+    (argument,) = expr.args
+    offset, slopes = _offset_and_slopes(argument, times, expr)
+    even = expr.func(offset)
+    odd = expr.func(offset + sp.pi / 2)
+    terms = []
+    for i in sp.I, -sp.I:
+        rates = tuple(i * slope for slope in slopes)
+        terms.append(times.unit._replace(constant=(even - i * odd) / 2, rates=rates))
+    return terms
+
+
+def _read_rewritten(expr: sp.Expr, times: _TimeVariables) -> list[Exponential]:
+    """A function that SymPy can write in exponentials."""
+    return _read_smooth(expr.rewrite(sp.exp), times)
+
+
+_READERS: dict[type, Callable[[sp.Expr, _TimeVariables], list[Exponential]]] = {
+    sp.Add: _read_sum,
+    sp.Mul: _read_product,
+    sp.Pow: _read_power,
+    sp.exp: _read_exponential,
+    sp.sin: _read_oscillation,
+    sp.cos: _read_oscillation,
+    sp.sinh: _read_rewritten,
+    sp.cosh: _read_rewritten,
+}
+"""How each function of time is read. A reader gives the terms of its expression, or raises ``_not_exponential``."""
+
+
+def _read_smooth(expr: sp.Expr, times: _TimeVariables) -> list[Exponential]:
+    """The terms of an expression without kinks."""
+    if not expr.has(*times.symbols):
+        return [] if expr == 0 else [times.unit._replace(constant=expr)]
+    if expr in times.symbols:
+        powers = tuple(1 if t == expr else 0 for t in times.symbols)
+        return [times.unit._replace(powers=powers)]
     if (component := mean_component(expr)) is not None:
-        return [unit._replace(means=((component, times.index(expr.args[0] - start)),))]
-    if expr.is_Add:
-        return _merged(wave for term in expr.args for wave in _exponentials(term, times, start))
-    if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and expr.exp > 0):
-        found = [unit]
-        for factor in expr.args if expr.is_Mul else [expr.base] * int(expr.exp):
-            found = _merged(a.times(b) for a, b in product(found, _exponentials(factor, times, start)))
-        return found
-    if isinstance(expr, sp.exp) or (expr.is_Pow and not expr.base.has(*times)):
-        base, exponent = expr.as_base_exp()
-        offset, slopes = _linear(exponent * sp.log(base), times, expr)
-        return [unit._replace(constant=sp.exp(offset), rates=slopes)]
-    if expr.is_Pow and not expr.exp.has(*times) and isinstance(expr.base, sp.exp):
-        return _exponentials(sp.exp(expr.base.args[0] * expr.exp), times, start)
-    if isinstance(expr, sp.sinh | sp.cosh):
-        return _exponentials(expr.rewrite(sp.exp), times, start)
-    if isinstance(expr, sp.sin | sp.cos):
-        # The phase stays in a real cosine and sine, so that a real problem keeps real parameters.
-        offset, slopes = _linear(expr.args[0], times, expr)
-        even, odd = expr.func(offset), expr.func(offset + sp.pi / 2)
-        return [Exponential((even - i * odd) / 2, unit.powers, tuple(i * a for a in slopes)) for i in (sp.I, -sp.I)]
-    raise NoClosedForm(f"{expr} is no exponential polynomial in time")
+        (argument,) = expr.args
+        which_time = times.symbols.index(argument - times.origin)
+        return [times.unit._replace(means=((component, which_time),))]
+    for kind, reader in _READERS.items():
+        if isinstance(expr, kind):
+            return reader(expr, times)
+    raise _not_exponential(expr)
 
 
 @lru_cache(maxsize=4096)
 def exponentials(expr: sp.Expr, times: tuple[sp.Symbol, ...], start: sp.Expr) -> list[Exponential]:
     """The terms of an expression where ``times`` run from latest to earliest, with times counted from the start."""
-    smooth = in_sector(expr, times, start) if expr.has(*_KINKED) else expr
+    smooth = without_kinks(expr, times, start)
     origin = sp.S.Zero if start is -sp.oo else start
-    return _exponentials(smooth.xreplace({t: t + origin for t in times}), times, origin)
+    from_origin = smooth.xreplace({t: t + origin for t in times})
+    return _read_smooth(from_origin, _TimeVariables(times, origin))
 
 
-def constant(ring: Ring, expr: sp.Expr) -> ExpPoly:
+def constant_exppoly(ring: Ring, expr: sp.Expr) -> ExpPoly:
     """A constant as a polynomial in the parameters: those factors that the ring's domain does not hold."""
+    # The domain's own 1 is a factor that products skip.
     number = ring.domain.one if expr == 1 else ring.domain.convert(expr)
     if number is not None:
         return {0: number} if number else {}
     if expr.is_Add:
-        return ring.sum(constant(ring, term) for term in expr.args)
+        return ring.sum(constant_exppoly(ring, term) for term in expr.args)
     if expr.is_Mul:
-        return ring.product(constant(ring, factor) for factor in expr.args)
+        return ring.product(constant_exppoly(ring, factor) for factor in expr.args)
     if expr.is_Pow and expr.exp.is_Integer:
         if expr.exp > 0:
-            return ring.product([constant(ring, expr.base)] * int(expr.exp))
+            return ring.product([constant_exppoly(ring, expr.base)] * int(expr.exp))
         return {ring.parameter(expr.base, int(expr.exp)): ring.domain.one}
     return {ring.parameter(expr, 1): ring.domain.one}
 
 
-def read(ring: Ring, terms: Sequence[Exponential], means: Sequence[ExpPoly] = ()) -> ExpPoly:
-    """The sum of the waves, with time i in block i."""
-    return ring.sum(
-        ring.product(
-            [
-                constant(ring, wave.constant),
-                {sum(map(ring.monomial, wave.powers, wave.rates, range(len(wave.rates)))): ring.domain.one},
-                *(ring.at(means[component], block) for component, block in wave.means),
-            ]
-        )
-        for wave in terms
-    )
+def to_exppoly(ring: Ring, terms: Sequence[Exponential], means: Sequence[ExpPoly] = ()) -> ExpPoly:
+    """The sum of the terms, with time i in register i. ``means`` are those of the linear problem."""
+    products = []
+    for term in terms:
+        key = 0
+        for register, (power, rate) in enumerate(zip(term.powers, term.rates)):
+            key += ring.monomial(power, rate, register)
+        factors = [constant_exppoly(ring, term.constant), {key: ring.domain.one}]
+        factors += [ring.at(means[component], register) for component, register in term.means]
+        products.append(ring.product(factors))
+    return ring.sum(products)

@@ -1,17 +1,31 @@
 """The recursion that both exact routes run.
 
-Cut time at one instant. A state says what is still to be placed before the cut and which lines cross it;
-its value is the sum of all that, as a function of the time of the cut. A rule gives it from earlier states.
+Cut time at one instant t. A state says what is still to be placed before the cut, and which lines cross it. Its value
+V(t) is the sum of all that, integrated over its times. A move places the next thing back in time, with a weight w, and
+leads to a state with less left, of value V'. So a state's rule is
+
+    V(t) = sum over fixed moves of w(t_0) V'(t_0)
+         + integral from t_0 to t of sum over floating moves of w(u) V'(u) du,
+
+where t_0 is the latest fixed time before the cut, or the start. The orders in time and the diagrams that reach the same
+state share all the work from there on. summed.py and single.py say what the states and their moves are.
 """
 
-from collections import Counter
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import networkx as nx
 
 from ..jobs import progress
-from .exppoly import RUNNING, START, ExpPoly, Ring
+from .domains import Number
+from .exppoly import ExpPoly, Ring
+from .keys import RUNNING, START
+from .modes import Modes
+from .steady import coupled_blocks, solve_block
 
 Moves = Sequence[tuple[ExpPoly, Hashable]]
+"""Weights in the running time, each with the state that it leads to."""
 
 DONE = ()
 """The state with nothing left, of value 1."""
@@ -23,61 +37,171 @@ class Rule(NamedTuple):
     fixed: Moves
     floating: Moves = ()
     since: int = RUNNING
+    """The register of t_0, or ``START``. By default t_0 is t itself, and no time passes."""
     drift: Moves = ()
     """Further terms of the integrand, with constant weights, by which the linear part moves the lines."""
 
 
-def apply_rule(ring: Ring, rule: Rule, values: Mapping[Any, ExpPoly]) -> ExpPoly:
+RuleOf = Callable[[Any], Rule]
+"""The rule of each state. Each route has its own class of states, which the recursion never looks into."""
+
+
+class RecursionSolver(Protocol):
+    """Finds the values of states from their rules."""
+
+    def __len__(self) -> int:
+        """The number of states so far."""
+
+    def explore(self, moves: Moves) -> None:
+        """Find all the states that the moves lead to. No arithmetic is done."""
+
+    def values(self, wanted: Sequence[Moves], description: str | None = None) -> list[ExpPoly]:
+        """Each weighted sum of states. ``description`` is for a progress bar."""
+
+
+def recursion_solver(ring: Ring, modes: Modes, rule_of: RuleOf) -> RecursionSolver:
+    """The solver for lines in these modes."""
+    return Recursion(ring, rule_of) if modes.drift is None else BlockRecursion(ring, rule_of)
+
+
+def _apply_rule(ring: Ring, rule: Rule, values: Mapping[Hashable, ExpPoly]) -> ExpPoly:
     """The value of a state without drift, from those of the earlier ones."""
     value = ring.dot((weight, values[state]) for weight, state in rule.fixed)
     if value and rule.since != RUNNING:
         value = ring.at_zero(value, RUNNING) if rule.since == START else ring.at(value, rule.since)
     if not rule.floating:
         return value
-    integral = ring.integral(ring.dot((weight, values[state]) for weight, state in rule.floating), rule.since)
+    integrand = ring.dot((weight, values[state]) for weight, state in rule.floating)
+    integral = ring.integral(integrand, rule.since)
     return ring.sum([value, integral]) if value else integral
 
 
 class Recursion:
-    def __init__(self, ring: Ring, rule: Callable[[Any], Rule]) -> None:
-        self._ring, self._rule = ring, rule
+    """The solver for rules without drift, which never lead in circles: one integral for each state.
+
+    The states that lead to ``DONE`` are numbered, each after those that it needs. The others are worth zero.
+    """
+
+    def __init__(self, ring: Ring, rule_of: RuleOf) -> None:
+        self._ring = ring
+        self._rule_of = rule_of
         self._numbers: dict[Hashable, int | None] = {DONE: 0}
+        # The rule of each numbered state, with numbers in place of states.
         self._rules = [Rule(())]
 
     def __len__(self) -> int:
         return len(self._rules)
 
-    def _alive(self, moves: Moves) -> list[tuple[ExpPoly, int]]:
+    def _numbered(self, moves: Moves) -> Moves:
+        """The moves with the numbers of their states, less those that are worth zero."""
         return [(weight, number) for weight, state in moves if (number := self._numbers[state]) is not None]
 
     def explore(self, moves: Moves) -> None:
-        """Number the states that lead to ``DONE``, each after those it needs. No arithmetic is done."""
+        # Depth first. A state comes off the stack twice: bare, and with its rule once all that it needs is numbered.
+        numbers = self._numbers
         stack: list[tuple[Hashable, Rule | None]] = [(state, None) for _, state in moves]
         while stack:
             state, rule = stack.pop()
             if rule is not None:
-                fixed, floating = self._alive(rule.fixed), self._alive(rule.floating)
-                self._numbers[state] = len(self._rules) if fixed or floating else None
+                fixed = self._numbered(rule.fixed)
+                floating = self._numbered(rule.floating)
                 if fixed or floating:
+                    numbers[state] = len(self._rules)
                     self._rules.append(Rule(fixed, floating, rule.since))
-            elif state not in self._numbers:
-                rule = self._rule(state)
+                else:
+                    numbers[state] = None
+            elif state not in numbers:
+                rule = self._rule_of(state)
                 stack.append((state, rule))
-                stack += [(s, None) for _, s in (*rule.fixed, *rule.floating) if s not in self._numbers]
+                stack += [(earlier, None) for _, earlier in (*rule.fixed, *rule.floating) if earlier not in numbers]
 
     def values(self, wanted: Sequence[Moves], description: str | None = None) -> list[ExpPoly]:
-        """Each weighted sum of states."""
         for moves in wanted:
             self.explore(moves)
-        ring, sums = self._ring, [self._alive(moves) for moves in wanted]
-        rules: list[Any] = self._rules
-        uses = Counter(n for moves in (*sums, *(r.fixed + r.floating for r in rules[1:])) for _, n in moves)
-        values, numbers = {0: ring.one}, range(1, len(rules))
-        for number in numbers if description is None else progress(numbers, description):
+        ring, rules = self._ring, self._rules
+        sums = [self._numbered(moves) for moves in wanted]
+
+        # A value is dropped after its last use, to save memory.
+        uses = Counter(earlier for rule in rules for _, earlier in (*rule.fixed, *rule.floating))
+        uses.update(number for moves in sums for _, number in moves)
+
+        values: dict[Hashable, ExpPoly] = {self._numbers[DONE]: ring.one}
+        numbers: Iterable[int] = range(1, len(rules))
+        if description is not None:
+            numbers = progress(numbers, description)
+        for number in numbers:
             rule = rules[number]
-            values[number] = apply_rule(ring, rule, values)
-            for _, n in rule.fixed + rule.floating:
-                uses[n] -= 1
-                if not uses[n]:
-                    del values[n]
-        return [ring.dot((weight, values[n]) for weight, n in moves) for moves in sums]
+            values[number] = _apply_rule(ring, rule, values)
+            for _, earlier in (*rule.fixed, *rule.floating):
+                uses[earlier] -= 1
+                if not uses[earlier]:
+                    del values[earlier]
+        return [ring.dot((weight, values[number]) for weight, number in moves) for moves in sums]
+
+
+def _states_needed(rule: Rule) -> list[Hashable]:
+    return [state for _, state in (*rule.fixed, *rule.floating, *rule.drift)]
+
+
+class BlockRecursion:
+    """The solver for a stationary state, where the ``drift`` of the rules may lead in circles.
+
+    The values of states that lead to each other obey dV/dt = M V + f(t), where M holds the drift between them, and f
+    the moves to other states. Each such block is one linear solve.
+    """
+
+    def __init__(self, ring: Ring, rule_of: RuleOf) -> None:
+        self._ring = ring
+        self._rule_of = rule_of
+        self._rules: dict[Hashable, Rule] = {DONE: Rule(())}
+
+    def __len__(self) -> int:
+        return len(self._rules)
+
+    def explore(self, moves: Moves) -> None:
+        waiting = [state for _, state in moves]
+        while waiting:
+            state = waiting.pop()
+            if state not in self._rules:
+                rule = self._rule_of(state)
+                self._rules[state] = rule
+                waiting += _states_needed(rule)
+
+    def values(self, wanted: Sequence[Moves], description: str | None = None) -> list[ExpPoly]:
+        for moves in wanted:
+            self.explore(moves)
+        graph = nx.DiGraph()
+        graph.add_nodes_from(self._rules)
+        for state, rule in self._rules.items():
+            graph.add_edges_from((state, earlier) for earlier in _states_needed(rule))
+        # The states that do not lead to DONE are worth zero.
+        leading_to_done = graph.subgraph(nx.ancestors(graph, DONE)).copy()
+        values: dict[Hashable, ExpPoly] = defaultdict(dict, {DONE: self._ring.one})
+        for block in coupled_blocks(leading_to_done):
+            values.update(zip(block, self._block_values(block, values)))
+        return [self._ring.dot((weight, values[state]) for weight, state in moves) for moves in wanted]
+
+    def _block_values(self, block: Sequence[Hashable], values: Mapping[Hashable, ExpPoly]) -> list[ExpPoly]:
+        ring = self._ring
+        rules = [self._rules[state] for state in block]
+        if not rules[0].drift:
+            # Only drift leads in circles, so this state is a block by itself.
+            return [_apply_rule(ring, rules[0], values)]
+        place = {state: i for i, state in enumerate(block)}
+        matrix = [_drift_within_block(rule, place) for rule in rules]
+        forces = []
+        for rule in rules:
+            moves = (*rule.floating, *rule.drift)
+            forces.append(ring.dot((weight, values[state]) for weight, state in moves if state not in place))
+        return solve_block(ring, matrix, forces)
+
+
+def _drift_within_block(rule: Rule, place: Mapping[Hashable, int]) -> dict[int, Number]:
+    """One row of M. ``place`` numbers the states of the block."""
+    row: dict[int, Number] = {}
+    for weight, state in rule.drift:
+        if state in place:
+            column = place[state]
+            (rate,) = weight.values()
+            row[column] = row[column] + rate if column in row else rate
+    return row

@@ -1,149 +1,242 @@
 """One diagram, integrated exactly.
 
-Its points are placed from latest to earliest. A state is what is left of each vertex and the mode of each
-line that is open, so the orders in time that reach the same state are integrated together.
+Its points are placed from latest to earliest. A state of the recursion (see recursion.py) is what is left of each
+vertex and the mode of each line that crosses the cut, so the orders in time that reach the same state are integrated
+together:
+
+    V[state](t) = integral up to t of sum over the points that may come next of weight(u) * V[state without it](u) du.
+
+The weight is the point's coefficient times one factor of modes.py for each leg, summed over components. A leg opens its
+line if the other end is still to come, and else closes it. The psi end of an R line cannot come before its phi end.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from ..topology.graph import Diagram
+from ..topology.graph import Diagram, LineEnd
 from .chains import Chain, Link, cut_rule
 from .exppoly import ExpPoly, Ring
 from .modes import Modes
-from .recursion import DONE, Rule
+from .recursion import DONE, Moves, Rule, recursion_solver
 
-_UNTOUCHED = -1
-"""A line or vertex that is wholly before the cut. A line that is wholly after it is marked alike."""
+_NOT_CROSSING = -1
+"""In place of a mode: the line is wholly before the cut, or wholly after it."""
 _LOOP = -2
+"""In place of a mode: both ends of the line are at the point that is being placed."""
+_PSI_END = 1
+"""Which end of an R line is the earlier."""
 
 
 class VertexChains:
-    """The chains of a vertex, by their latest point."""
+    """The chains of a vertex, by their latest point. An ``initial`` vertex sits at the start."""
 
-    def __init__(self, chains: Sequence[Chain], *, initial: bool = False) -> None:
+    def __init__(self, chains: Sequence[Chain], *, initial: bool) -> None:
         self.initial = initial
-        self.first: dict[int | None, list[Chain]] = defaultdict(list)
-        for weight, link in chains:
-            self.first[link.event.point].append((weight, link))
+        self.by_latest_point: dict[int | None, list[Chain]] = defaultdict(list)
+        for chain in chains:
+            self.by_latest_point[chain.link.event.point].append(chain)
 
 
-class _Cut(NamedTuple):
+_Unplaced = VertexChains | Link
+"""What is still to be placed of a vertex or the observable: all of a vertex, or the rest of one chain."""
+
+
+class _DiagramCut(NamedTuple):
+    """A state of the recursion."""
+
     observable: Link | None
-    vertices: tuple[Link | int | None, ...]
+    """What is left of the observable."""
+    vertices: tuple[_Unplaced | None, ...]
+    """What is left of each vertex."""
     lines: tuple[int, ...]
-    instant: bool = False
+    """The mode of each line, or ``_NOT_CROSSING``."""
+    same_instant: bool = False
+    """Whether the observable's next event is at this instant; or, with none left, whether this is the start."""
 
 
-class _End(NamedTuple):
+class _LineAtLeg(NamedTuple):
     """What is known of a leg's line as its point is placed."""
 
     response: bool
     mode: int
+    """Its mode if it is open; else ``_NOT_CROSSING`` or ``_LOOP``."""
     partner: int = 0
     """For a loop, the other leg."""
 
 
-class SingleRoute:
-    def __init__(self, ring: Ring, modes: Modes, recursion: Callable[..., Any]) -> None:
-        self._ring, self._modes, self._recursion = ring, modes, recursion
-        self._known: dict[tuple, list[tuple[ExpPoly, tuple[int, ...], Link | None]]] = {}
+_PointPlacement = tuple[ExpPoly, tuple[int, ...], Link | None]
+"""One way to place a point: its weight, the modes that it leaves lines in, and what is left of its chain."""
 
-    def _options(self, components: tuple[int, ...], ends: tuple[_End, ...]) -> Iterator[list[tuple[int, ExpPoly]]]:
-        """For each leg, the modes it may leave its line in, with their factors."""
-        modes = self._modes
-        for leg, (component, end) in enumerate(zip(components, ends)):
-            if end.mode == _UNTOUCHED:
-                opened = modes.opening[component].items()
-                yield [(mode, factor) for mode, factor in opened if modes.can_close(mode, end.response)]
-            elif end.mode != _LOOP:
-                factor = (modes.response if end.response else modes.correlation)[component].get(end.mode)
-                yield [(_UNTOUCHED, factor)] if factor else []
-            elif end.partner < leg:
-                yield [(_UNTOUCHED, self._ring.one)]
+
+class _PointWeights:
+    """The ways to place a point, given the lines at its legs. They are remembered from one diagram to the next."""
+
+    def __init__(self, ring: Ring, modes: Modes) -> None:
+        self._ring = ring
+        self._modes = modes
+        self._known: dict[tuple[_Unplaced, int | None, tuple[_LineAtLeg, ...]], list[_PointPlacement]] = {}
+
+    def placements(
+        self, unplaced: _Unplaced, point: int | None, lines: tuple[_LineAtLeg, ...]
+    ) -> list[_PointPlacement]:
+        """``point`` counts within its vertex. The modes that come back are those of each leg's line."""
+        question = (unplaced, point, lines)
+        if question not in self._known:
+            if isinstance(unplaced, VertexChains):
+                chains = unplaced.by_latest_point[point]
             else:
-                closing = modes.correlation[components[end.partner]]
-                factor = self._ring.dot((f, closing[m]) for m, f in modes.opening[component].items() if m in closing)
-                yield [(_UNTOUCHED, factor)] if factor else []
+                chains = [Chain({unplaced.factor: self._ring.domain.one}, unplaced)]
+            self._known[question] = self._summed_over_components(chains, lines)
+        return self._known[question]
 
-    def _place(
-        self, source: VertexChains | Link, point: int | None, ends: tuple[_End, ...]
-    ) -> list[tuple[ExpPoly, tuple[int, ...], Link | None]]:
-        """(weight, mode of each leg's line, rest of the vertex) for each way to place a point."""
-        key = (source, point, ends)
-        if key not in self._known:
-            ring, weights = self._ring, defaultdict(list)
-            chains = (
-                source.first[point]
-                if isinstance(source, VertexChains)
-                else [({source.factor: ring.domain.one}, source)]
-            )
-            for weight, link in chains:
-                for choice in product(*self._options(link.legs.psi + link.legs.phi, ends)):
-                    factor = ring.product(factor for _, factor in choice)
-                    weights[tuple(mode for mode, _ in choice), link.earlier].append((weight, factor))
-            self._known[key] = [(total, *rest) for rest, pairs in weights.items() if (total := ring.dot(pairs))]
-        return self._known[key]
+    def _summed_over_components(self, chains: Sequence[Chain], lines: Sequence[_LineAtLeg]) -> list[_PointPlacement]:
+        summands = defaultdict(list)
+        for weight, link in chains:
+            components = link.legs.psi + link.legs.phi
+            options = [self._leg_options(leg, components, line) for leg, line in enumerate(lines)]
+            for choice in product(*options):
+                modes = tuple(mode for mode, _ in choice)
+                of_legs = self._ring.product(factor for _, factor in choice)
+                summands[modes, link.earlier].append((weight, of_legs))
+        found = []
+        for (modes, rest), pairs in summands.items():
+            if total := self._ring.dot(pairs):
+                found.append((total, modes, rest))
+        return found
 
-    def _drift(self, cut: _Cut) -> list[tuple[ExpPoly, _Cut]]:
-        if self._modes.drift is None:
-            return []
+    def _leg_options(self, leg: int, components: Sequence[int], line: _LineAtLeg) -> list[tuple[int, ExpPoly]]:
+        """The modes that a leg may leave its line in, with their factors."""
+        modes = self._modes
+        component = components[leg]
+        if line.mode == _NOT_CROSSING:
+            openings = modes.opening[component].items()
+            return [(mode, factor) for mode, factor in openings if modes.can_close(mode, line.response)]
+        if line.mode != _LOOP:
+            closing = modes.response if line.response else modes.correlation
+            factor = closing[component].get(line.mode, {})
+        elif leg < line.partner:
+            factor = self._equal_time_correlation(component, components[line.partner])
+        else:
+            # The first leg of the loop has its whole factor.
+            factor = self._ring.one
+        return [(_NOT_CROSSING, factor)] if factor else []
+
+    def _equal_time_correlation(self, a: int, b: int) -> ExpPoly:
+        opening = self._modes.opening[a]
+        closing = self._modes.correlation[b]
+        return self._ring.dot((opening[mode], closing[mode]) for mode in opening if mode in closing)
+
+
+class _DiagramRules:
+    """The rule of each state of one diagram."""
+
+    def __init__(
+        self, ring: Ring, modes: Modes, weights: _PointWeights, diagram: Diagram, vertices: Sequence[VertexChains]
+    ) -> None:
+        self._ring = ring
+        self._drift = modes.drift
+        self._weights = weights
+        self._initial = [vertex.initial for vertex in vertices]
+        self._n_r_lines = len(diagram.r_lines)
+        skeleton = diagram.skeleton
+        self._points_of = [vertex.points for vertex in skeleton.vertices]
+        lines_at = diagram.leg_lines()
+        # An event without a point has no legs.
+        self._legs_at: dict[int | None, list[LineEnd]] = {None: []}
+        for point in range(len(skeleton.points)):
+            self._legs_at[point] = [leg for slot in skeleton.slots_of(point) for leg in lines_at[slot]]
+
+    def rule(self, cut: _DiagramCut) -> Rule:
+        waiting = {vertex: unplaced for vertex, unplaced in enumerate(cut.vertices) if unplaced is not None}
+        if cut.observable is not None:
+            event = self._observable_moves(cut, cut.observable)
+        elif not waiting:
+            return Rule([(self._ring.one, DONE)])
+        elif all(self._initial[vertex] for vertex in waiting):
+            # They share the start, so one order of them is all there is.
+            first = min(waiting)
+            event = self._vertex_moves(cut._replace(same_instant=True), first, waiting[first])
+        else:
+            event = []
+        if cut.same_instant:
+            return Rule(event)
+        floating = []
+        for vertex, unplaced in waiting.items():
+            if not self._initial[vertex]:
+                floating += self._vertex_moves(cut, vertex, unplaced)
+        return cut_rule(cut.observable, event, floating, self._drift_moves(cut))
+
+    def _observable_moves(self, cut: _DiagramCut, link: Link) -> list[tuple[ExpPoly, _DiagramCut]]:
+        """The next event of the observable, whose points are the first of the diagram."""
+        point = link.event.point
         return [
-            ({0: rate}, cut._replace(lines=(*cut.lines[:line], mode, *cut.lines[line + 1 :])))
-            for line, present in enumerate(cut.lines)
-            if present != _UNTOUCHED
-            for mode, rate in self._modes.drift[present].items()
+            (weight, _DiagramCut(rest, cut.vertices, lines, link.simultaneous))
+            for weight, lines, rest in self._placements(cut, link, point, self._legs_at[point])
         ]
+
+    def _vertex_moves(self, cut: _DiagramCut, vertex: int, unplaced: _Unplaced) -> list[tuple[ExpPoly, _DiagramCut]]:
+        """Any point of a vertex that is not yet begun, or else the next one of its chain."""
+        moves = []
+        for own, point in enumerate(self._points_of[vertex]):
+            if isinstance(unplaced, Link) and own != unplaced.event.point:
+                continue
+            for weight, lines, rest in self._placements(cut, unplaced, own, self._legs_at[point]):
+                vertices = (*cut.vertices[:vertex], rest, *cut.vertices[vertex + 1 :])
+                moves.append((weight, _DiagramCut(cut.observable, vertices, lines, cut.same_instant)))
+        return moves
+
+    def _placements(
+        self, cut: _DiagramCut, unplaced: _Unplaced, own: int | None, legs: list[LineEnd]
+    ) -> Iterator[_PointPlacement]:
+        """The ways to place the point ``own`` of a vertex or the observable, each with the modes of all the lines."""
+        at_legs = []
+        for line, end in legs:
+            other_end = (line, 1 - end)
+            response = line < self._n_r_lines
+            if other_end in legs:
+                at_legs.append(_LineAtLeg(False, _LOOP, legs.index(other_end)))
+            elif response and end == _PSI_END and cut.lines[line] == _NOT_CROSSING:
+                # R vanishes unless its phi end is the later.
+                return
+            else:
+                at_legs.append(_LineAtLeg(response, cut.lines[line]))
+        for weight, modes, rest in self._weights.placements(unplaced, own, tuple(at_legs)):
+            lines = list(cut.lines)
+            for (line, _), mode in zip(legs, modes):
+                lines[line] = mode
+            yield weight, tuple(lines), rest
+
+    def _drift_moves(self, cut: _DiagramCut) -> Moves:
+        """The linear part takes one line to another mode."""
+        if self._drift is None:
+            return ()
+        moves = []
+        for line, present in enumerate(cut.lines):
+            if present == _NOT_CROSSING:
+                continue
+            for mode, rate in self._drift[present].items():
+                lines = (*cut.lines[:line], mode, *cut.lines[line + 1 :])
+                moves.append(({0: rate}, cut._replace(lines=lines)))
+        return moves
+
+
+class SingleRoute:
+    """The values of single diagrams of one theory."""
+
+    def __init__(self, ring: Ring, modes: Modes) -> None:
+        self._ring = ring
+        self._modes = modes
+        self._weights = _PointWeights(ring, modes)
 
     def value(self, diagram: Diagram, observable: Sequence[Chain], vertices: Sequence[VertexChains]) -> ExpPoly:
         """The diagram without its symmetry factor. ``vertices`` follow ``diagram.skeleton.vertices``."""
-        skeleton, ring = diagram.skeleton, self._ring
-        n_response, slots = len(diagram.r_lines), diagram.leg_lines()
-        first = skeleton.first_slot
-        legs = [[leg for slot in slots[first[p] : first[p + 1]] for leg in slot] for p in range(len(skeleton.points))]
-
-        def placements(cut: _Cut, point: int | None, source: VertexChains | Link, own: int | None) -> Iterator[tuple]:
-            ends, at_point = [], [] if point is None else legs[point]
-            for line, end in at_point:
-                if (line, 1 - end) in at_point:
-                    ends.append(_End(False, _LOOP, at_point.index((line, 1 - end))))
-                elif line < n_response and end == 1 and cut.lines[line] == _UNTOUCHED:
-                    return
-                else:
-                    ends.append(_End(line < n_response, cut.lines[line]))
-            for weight, modes, rest in self._place(source, own, tuple(ends)):
-                lines = list(cut.lines)
-                for (line, _), mode in zip(at_point, modes):
-                    lines[line] = mode
-                yield weight, tuple(lines), rest
-
-        def vertex_moves(cut: _Cut, v: int) -> Iterator[tuple[ExpPoly, _Cut]]:
-            left, points = cut.vertices[v], skeleton.vertices[v].points
-            source = left if isinstance(left, Link) else vertices[v]
-            for own in [left.event.point or 0] if isinstance(left, Link) else range(len(points)):
-                for weight, lines, rest in placements(cut, points[own], source, own):
-                    yield (
-                        weight,
-                        _Cut(cut.observable, (*cut.vertices[:v], rest, *cut.vertices[v + 1 :]), lines, cut.instant),
-                    )
-
-        def rule(cut: _Cut) -> Rule:
-            link, waiting = cut.observable, [v for v, left in enumerate(cut.vertices) if left is not None]
-            event: list[tuple[ExpPoly, tuple]] = []
-            if link is not None:
-                moves = placements(cut, link.event.point, link, link.event.point)
-                event += [(weight, _Cut(rest, cut.vertices, lines, link.simultaneous)) for weight, lines, rest in moves]
-            elif not waiting:
-                return Rule([(ring.one, DONE)])
-            elif all(vertices[v].initial for v in waiting):
-                event += vertex_moves(cut._replace(instant=True), waiting[0])
-            if cut.instant:
-                return Rule(event)
-            floating = [move for v in waiting if not vertices[v].initial for move in vertex_moves(cut, v)]
-            return cut_rule(link, event, floating)._replace(drift=self._drift(cut))
-
-        untouched = ((_UNTOUCHED,) * len(vertices), (_UNTOUCHED,) * (n_response + len(diagram.pairing)))
-        roots = [(ring.at(weight, link.since), _Cut(link, *untouched)) for weight, link in observable]
-        return self._recursion(ring, rule).values([roots])[0]
+        ring = self._ring
+        rules = _DiagramRules(ring, self._modes, self._weights, diagram, vertices)
+        no_lines = (_NOT_CROSSING,) * (len(diagram.r_lines) + len(diagram.pairing))
+        first_moves = [
+            (ring.at(weight, link.since), _DiagramCut(link, tuple(vertices), no_lines)) for weight, link in observable
+        ]
+        (value,) = recursion_solver(ring, self._modes, rules.rule).values([first_moves])
+        return value

@@ -1,142 +1,126 @@
-"""All diagrams of an order at once.
+"""All diagrams of an order at once, without drawing any.
 
-What lies before a cut depends only on the multiset of the modes of the lines that cross it, and of the
-non-local vertices that it splits. A psi leg closes a line; a phi leg closes one or opens one.
+What lies before a cut does not depend on how the lines that cross it are joined later. It depends only on the multiset
+of their modes, on the non-local vertices that the cut splits, and on the number n of vertices still to come. For local
+vertices, the recursion (see recursion.py) is
+
+    V[lines, n](t) = integral up to t of sum over vertices and joinings of weight(u) * V[new lines, n - 1](u) du.
+
+A joining takes the legs of the vertex one at a time, with the factors of modes.py. A psi leg closes one of the lines,
+as R. A phi leg closes one, as C, or opens a new one. In the end V[no lines, 0] = 1. The vertices come in the order of
+their times, which uses up the 1/n! of the expansion.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from math import log
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 from .chains import Chain, Link, cut_rule
-from .domains import Number
 from .exppoly import ExpPoly, Ring
 from .modes import Modes
-from .recursion import DONE, Moves, Rule
+from .recursion import DONE, Moves, Rule, recursion_solver
 
 _TERMS_PER_DIAGRAM = 10
 """One diagram of a table costs about as much as this many terms here."""
 _EXTRAPOLATE_FROM = 2000
+"""With more states than this, their growth is steady enough to extrapolate."""
+
+Budget = tuple[int, ...]
+"""How many vertices are still to come, in each of some accounts: one for all kinds, or one for each."""
+
+_Member = TypeVar("_Member")
 
 
 class VertexKind(NamedTuple):
+    """An interaction, as this route takes it."""
+
     chains: list[Chain]
     account: int
     """The entry of the budget that a vertex of this kind is paid from."""
     initial: bool
+    """Whether it sits at the start."""
 
 
-class _Cut(NamedTuple):
+class _SummedCut(NamedTuple):
+    """A state of the recursion."""
+
     lines: tuple[int, ...]
+    """The modes of the lines that cross the cut, sorted."""
     kernels: tuple[Link, ...]
+    """What is left of the non-local vertices that the cut splits, in a fixed order."""
     observable: Link | None
-    budget: tuple[int, ...]
+    """What is left of the observable."""
+    budget: Budget
     psi: tuple[int, ...] = ()
     phi: tuple[int, ...] = ()
-    """The legs at this instant that are still to be joined."""
-    instant: bool = False
-    """Whether the probe's next event is at this instant; or, with no probe left, whether this is the start."""
+    """The components of the legs at this instant that are still to be joined."""
+    same_instant: bool = False
+    """Whether the observable's next event is at this instant; or, with none left, whether this is the start."""
 
 
-def _without(items: tuple, i: int) -> tuple:
-    return items[:i] + items[i + 1 :]
+_SummedMove = tuple[ExpPoly, _SummedCut]
 
 
-def _distinct(items: tuple) -> Iterator[tuple[int, int]]:
+def _without_member(members: tuple[_Member, ...], i: int) -> tuple[_Member, ...]:
+    return members[:i] + members[i + 1 :]
+
+
+def _distinct_members(members: tuple[_Member, ...]) -> Iterator[tuple[int, int]]:
     """The first place and the count of each value in a sorted tuple."""
-    return ((items.index(item), items.count(item)) for item in dict.fromkeys(items))
+    return ((members.index(member), members.count(member)) for member in dict.fromkeys(members))
+
+
+def _growth_to_order(sizes: Sequence[int], order: int) -> float:
+    """The factor by which the number of states will still grow, at least, given their numbers up to a lower order.
+
+    That number grows as a power of the order, whose exponent only rises.
+    """
+    n = len(sizes) - 1
+    if n <= 2 or sizes[n] <= _EXTRAPOLATE_FROM:
+        return 1.0
+    exponent = log(sizes[n] / sizes[n - 2]) / log((n + 1) / (n - 1))
+    return ((order + 1) / (n + 2)) ** exponent
 
 
 class SummedRoute:
-    def __init__(self, ring: Ring, modes: Modes, kinds: Sequence[VertexKind], recursion: Callable[..., Any]) -> None:
-        self._ring, self._modes, self._kinds = ring, modes, kinds
-        self._most_legs = max((link.n_legs for kind in kinds for _, link in kind.chains), default=0)
-        self._scaled: dict[tuple[bool, int, int, int], ExpPoly] = {}
-        self._serial: dict[Link, int] = {}
-        self._recursion = recursion(ring, self._rule)
+    """Sums of diagrams with the given kinds of vertex. An observable is given as its chains."""
 
-    def _closings(self, cut: _Cut, response: bool, component: int) -> Iterator[tuple[ExpPoly, tuple[int, ...]]]:
-        ends = (self._modes.response if response else self._modes.correlation)[component]
-        for i, count in _distinct(cut.lines):
-            if cut.lines[i] in ends:
-                key = (response, component, cut.lines[i], count)
-                if key not in self._scaled:
-                    self._scaled[key] = self._ring.scale(ends[cut.lines[i]], count)
-                yield self._scaled[key], _without(cut.lines, i)
+    def __init__(self, ring: Ring, modes: Modes, kinds: Sequence[VertexKind]) -> None:
+        self._ring = ring
+        self._modes = modes
+        self._kinds = kinds
+        self._most_legs = max((chain.link.n_legs for kind in kinds for chain in kind.chains), default=0)
+        self._closing_weights: dict[tuple[bool, int, int, int], ExpPoly] = {}
+        # Links have no order of their own, so they are sorted by when they were first met.
+        self._link_numbers: dict[Link, int] = {}
+        self._recursion = recursion_solver(ring, modes, self._rule)
 
-    def _leg(self, cut: _Cut) -> Moves:
-        if cut.psi:
-            rest = (cut.kernels, cut.observable, cut.budget, cut.psi[1:], cut.phi, cut.instant)
-            return [(weight, _Cut(lines, *rest)) for weight, lines in self._closings(cut, True, cut.psi[0])]
-        rest = (cut.kernels, cut.observable, cut.budget, (), cut.phi[1:], cut.instant)
-        moves = [(weight, _Cut(lines, *rest)) for weight, lines in self._closings(cut, False, cut.phi[0])]
-        room = len(cut.phi) - 1 + sum(cut.budget) * self._most_legs
-        if len(cut.lines) < room + sum(link.n_legs for link in (*cut.kernels, cut.observable) if link):
-            for mode, weight in self._modes.opening[cut.phi[0]].items():
-                moves.append((weight, _Cut(tuple(sorted((*cut.lines, mode))), *rest)))
-        return moves
+    def series(self, observables: Sequence[Sequence[Chain]], order: int, limit: int) -> list[list[ExpPoly]]:
+        """For each observable, its orders 0 to ``order``. All kinds must be paid from one account."""
+        self._check_size(observables, order, limit)
+        n_orders = order + 1
+        wanted = [self._first_moves(observable, (n,)) for observable in observables for n in range(n_orders)]
+        values = self._recursion.values(wanted, f"summing through order {order}")
+        return [values[i : i + n_orders] for i in range(0, len(values), n_orders)]
 
-    def _after(self, cut: _Cut, link: Link, kernels: tuple[Link, ...], budget: tuple[int, ...]) -> _Cut:
-        """The cut just before a point of a vertex."""
-        if link.earlier:
-            self._serial.setdefault(link.earlier, len(self._serial))
-            kernels = tuple(sorted((*kernels, link.earlier), key=self._serial.__getitem__))
-        return _Cut(cut.lines, kernels, cut.observable, budget, *link.legs, cut.instant)
+    def term(self, observable: Sequence[Chain], budget: Budget) -> ExpPoly:
+        """The sum of the diagrams that spend exactly this budget."""
+        (value,) = self._recursion.values([self._first_moves(observable, budget)], "summing diagrams")
+        return value
 
-    def _vertices(self, cut: _Cut, initial: bool) -> list[tuple[ExpPoly, _Cut]]:
-        moves = []
-        for kind in self._kinds:
-            if cut.budget[kind.account] and kind.initial == initial:
-                budget = tuple(n - (i == kind.account) for i, n in enumerate(cut.budget))
-                moves += [(weight, self._after(cut, link, cut.kernels, budget)) for weight, link in kind.chains]
-        return moves
-
-    def _event(self, cut: _Cut, link: Link) -> _Cut:
-        """The cut just before an event of the probe."""
-        return _Cut(cut.lines, cut.kernels, link.earlier, cut.budget, *link.legs, link.simultaneous)
-
-    def _initial(self, cut: _Cut) -> Moves:
-        if cut.kernels or not any(cut.budget):
-            return [] if cut.kernels or cut.lines else [(self._ring.one, DONE)]
-        # The n initial vertices share one instant, so each of their orders counts 1/n!.
-        share = self._ring.domain.inverse(self._ring.domain.one * sum(cut.budget))
-        return [(self._ring.scale(w, share), c) for w, c in self._vertices(cut._replace(instant=True), True)]
-
-    def _rule(self, cut: _Cut) -> Rule:
-        if cut.psi or cut.phi:
-            return Rule(self._leg(cut))
-        one, link = self._ring.domain.one, cut.observable
-        event = self._initial(cut) if link is None else [({link.factor: one}, self._event(cut, link))]
-        if cut.instant:
-            return Rule(event)
-        floating = self._vertices(cut, False) if cut.lines else []
-        for i, count in _distinct(cut.kernels):
-            kernel = cut.kernels[i]
-            floating.append(
-                ({kernel.factor: one * count}, self._after(cut, kernel, _without(cut.kernels, i), cut.budget))
-            )
-        rule = cut_rule(link, event, floating)
-        return rule if self._modes.drift is None else rule._replace(drift=list(self._drift(cut, self._modes.drift)))
-
-    def _drift(self, cut: _Cut, rates: dict[int, dict[int, Number]]) -> Iterator[tuple[ExpPoly, _Cut]]:
-        for i, count in _distinct(cut.lines):
-            for mode, rate in rates[cut.lines[i]].items():
-                yield {0: rate * count}, cut._replace(lines=tuple(sorted((*_without(cut.lines, i), mode))))
-
-    def _roots(self, observable: Sequence[Chain], budget: tuple[int, ...]) -> Moves:
-        return [(self._ring.at(weight, link.since), _Cut((), (), link, budget)) for weight, link in observable]
+    def _first_moves(self, observable: Sequence[Chain], budget: Budget) -> Moves:
+        """To the cuts after everything."""
+        return [(self._ring.at(weight, link.since), _SummedCut((), (), link, budget)) for weight, link in observable]
 
     def _check_size(self, observables: Sequence[Sequence[Chain]], order: int, limit: int) -> None:
-        """Count states order by order; their number grows as a power, whose exponent only rises."""
-        terms = 1 if self._ring.stationary else (order + 1) ** 2
+        """Count states order by order, and refuse as soon as the last order is seen to need too many."""
+        terms_per_state = 1 if self._ring.stationary else (order + 1) ** 2
         sizes: list[int] = []
         for n in range(order + 1):
             for observable in observables:
-                self._recursion.explore(self._roots(observable, (n,)))
+                self._recursion.explore(self._first_moves(observable, (n,)))
             sizes.append(len(self._recursion))
-            estimate = float(sizes[-1] * terms)
-            if n > 2 and sizes[-1] > _EXTRAPOLATE_FROM:
-                estimate *= ((order + 1) / (n + 2)) ** (log(sizes[-1] / sizes[-3]) / log((n + 1) / (n - 1)))
+            estimate = sizes[n] * terms_per_state * _growth_to_order(sizes, order)
             if estimate > limit * _TERMS_PER_DIAGRAM:
                 raise ValueError(
                     f"order {order} needs an estimated {estimate:.1e} terms or more, and the limit is "
@@ -144,12 +128,110 @@ class SummedRoute:
                     "ask for a lower order, or raise the limit with max_diagrams="
                 )
 
-    def series(self, observables: Sequence[Sequence[Chain]], order: int, limit: int) -> list[list[ExpPoly]]:
-        """For each probe, its orders 0 to ``order``. All kinds must be paid from one account."""
-        self._check_size(observables, order, limit)
-        roots = [self._roots(observable, (n,)) for observable in observables for n in range(order + 1)]
-        values = self._recursion.values(roots, f"summing through order {order}")
-        return [values[i : i + order + 1] for i in range(0, len(values), order + 1)]
+    def _rule(self, cut: _SummedCut) -> Rule:
+        # No time passes until the legs at this instant are joined.
+        if cut.psi:
+            return Rule(self._psi_leg_moves(cut))
+        if cut.phi:
+            return Rule(self._phi_leg_moves(cut))
+        event = self._start_moves(cut) if cut.observable is None else self._observable_moves(cut, cut.observable)
+        if cut.same_instant:
+            return Rule(event)
+        # The latest point of a vertex has a psi leg, which needs a line to close.
+        floating = self._vertex_moves(cut, initial=False) if cut.lines else []
+        if cut.kernels:
+            floating += self._kernel_moves(cut)
+        return cut_rule(cut.observable, event, floating, self._drift_moves(cut))
 
-    def term(self, observable: Sequence[Chain], budget: tuple[int, ...]) -> ExpPoly:
-        return self._recursion.values([self._roots(observable, budget)], "summing diagrams")[0]
+    # Joining a leg
+
+    def _closings(self, cut: _SummedCut, response: bool, component: int) -> Iterator[tuple[ExpPoly, tuple[int, ...]]]:
+        """The weight, and the lines that are left, for each mode that a leg can close. Equal lines count together."""
+        factors = (self._modes.response if response else self._modes.correlation)[component]
+        for i, count in _distinct_members(cut.lines):
+            mode = cut.lines[i]
+            if mode in factors:
+                closing = (response, component, mode, count)
+                if closing not in self._closing_weights:
+                    self._closing_weights[closing] = self._ring.scale(factors[mode], count)
+                yield self._closing_weights[closing], _without_member(cut.lines, i)
+
+    def _psi_leg_moves(self, cut: _SummedCut) -> Moves:
+        """The next psi leg closes a line as R."""
+        all_but_lines = (cut.kernels, cut.observable, cut.budget, cut.psi[1:], cut.phi, cut.same_instant)
+        closings = self._closings(cut, response=True, component=cut.psi[0])
+        return [(weight, _SummedCut(lines, *all_but_lines)) for weight, lines in closings]
+
+    def _phi_leg_moves(self, cut: _SummedCut) -> Moves:
+        """The next phi leg closes a line as C, or opens one if enough legs are to come to close them all."""
+        component, other_legs = cut.phi[0], cut.phi[1:]
+        all_but_lines = (cut.kernels, cut.observable, cut.budget, (), other_legs, cut.same_instant)
+        closings = self._closings(cut, response=False, component=component)
+        moves = [(weight, _SummedCut(lines, *all_but_lines)) for weight, lines in closings]
+
+        legs_to_come = len(other_legs) + sum(cut.budget) * self._most_legs
+        for link in (*cut.kernels, cut.observable):
+            if link is not None:
+                legs_to_come += link.n_legs
+        if len(cut.lines) < legs_to_come:
+            for mode, weight in self._modes.opening[component].items():
+                lines = tuple(sorted((*cut.lines, mode)))
+                moves.append((weight, _SummedCut(lines, *all_but_lines)))
+        return moves
+
+    # Placing a point
+
+    def _at_vertex_point(self, cut: _SummedCut, link: Link, kernels: tuple[Link, ...], budget: Budget) -> _SummedCut:
+        """The cut at a point of a vertex, whose legs are yet to be joined. Its earlier points join the kernels."""
+        if link.earlier is not None:
+            self._link_numbers.setdefault(link.earlier, len(self._link_numbers))
+            kernels = tuple(sorted((*kernels, link.earlier), key=self._link_numbers.__getitem__))
+        return _SummedCut(cut.lines, kernels, cut.observable, budget, link.legs.psi, link.legs.phi, cut.same_instant)
+
+    def _vertex_moves(self, cut: _SummedCut, *, initial: bool) -> list[_SummedMove]:
+        """The latest point of a new vertex."""
+        moves = []
+        for kind in self._kinds:
+            if cut.budget[kind.account] and kind.initial == initial:
+                left = list(cut.budget)
+                left[kind.account] -= 1
+                budget = tuple(left)
+                for weight, link in kind.chains:
+                    moves.append((weight, self._at_vertex_point(cut, link, cut.kernels, budget)))
+        return moves
+
+    def _kernel_moves(self, cut: _SummedCut) -> Iterator[_SummedMove]:
+        """The next point of a non-local vertex that the cut splits. Equal ones count together."""
+        for i, count in _distinct_members(cut.kernels):
+            link = cut.kernels[i]
+            weight = {link.factor: self._ring.domain.one * count}
+            yield weight, self._at_vertex_point(cut, link, _without_member(cut.kernels, i), cut.budget)
+
+    def _observable_moves(self, cut: _SummedCut, link: Link) -> Moves:
+        """The next event of the observable."""
+        psi, phi = link.legs
+        at_event = _SummedCut(cut.lines, cut.kernels, link.earlier, cut.budget, psi, phi, link.simultaneous)
+        return [({link.factor: self._ring.domain.one}, at_event)]
+
+    def _start_moves(self, cut: _SummedCut) -> Moves:
+        """At the start only initial vertices can be placed, and after them nothing may be left."""
+        if cut.kernels:
+            return []
+        if not any(cut.budget):
+            return [] if cut.lines else [(self._ring.one, DONE)]
+        # The n initial vertices share one instant, so each of their orders counts 1/n!.
+        share = self._ring.domain.one_over(sum(cut.budget))
+        moves = self._vertex_moves(cut._replace(same_instant=True), initial=True)
+        return [(self._ring.scale(weight, share), earlier) for weight, earlier in moves]
+
+    def _drift_moves(self, cut: _SummedCut) -> Moves:
+        """The linear part takes one line to another mode. Equal lines count together."""
+        if self._modes.drift is None:
+            return ()
+        moves = []
+        for i, count in _distinct_members(cut.lines):
+            others = _without_member(cut.lines, i)
+            for mode, rate in self._modes.drift[cut.lines[i]].items():
+                lines = tuple(sorted((*others, mode)))
+                moves.append(({0: rate * count}, cut._replace(lines=lines)))
+        return moves
