@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..evaluate.diagram_integral import DiagramIntegral
 from ..exact.domains import NoClosedForm
-from ..exact.eigenvalues import blocks, has_feedback
+from ..exact.eigenvalues import diagonal_blocks, has_feedback
 from ..exact.integrator import Integrator, Portable
 from ..exact.stationary import StationaryIntegrator
 from ..jobs import in_batches, progress
@@ -75,7 +75,9 @@ def _is_damped(integral: TimeIntegral) -> bool:
     used = {a for term in terms for legs in term.points for a in legs.psi + legs.phi}
     used |= {a for a, _ in theory.free.source.todok()}
     linear = theory.free.linear
-    return all(undamped_rate(linear.extract(block, block)) is None for block in blocks(linear) if used & {*block})
+    return all(
+        undamped_rate(linear.extract(block, block)) is None for block in diagonal_blocks(linear) if used & {*block}
+    )
 
 
 def _formula(integral: TimeIntegral, times: TimeOrder) -> sp.Expr:

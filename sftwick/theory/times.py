@@ -45,6 +45,13 @@ def is_time_invariant(expr: sp.Basic) -> bool:
     shift = sp.Dummy(real=True)
     moved = expr.xreplace({t: t + shift for t in expr.free_symbols & TIMES})
     # The cheap tests come first.
-    if not moved.has(shift) or not sp.expand(moved).has(shift):
+    if not moved.has(shift):
+        return True
+    # Min(t + shift, s + shift) = Min(t, s) + shift, which SymPy does not know.
+    moved = moved.replace(
+        lambda part: isinstance(part, sp.Min | sp.Max) and part.has(shift),
+        lambda part: part.func(*(sp.expand(argument - shift) for argument in part.args)) + shift,
+    )
+    if not sp.expand(moved).has(shift):
         return True
     return sp.simplify(moved - expr) == 0
