@@ -24,23 +24,24 @@ from .parsing.questions import (
 from .parsing.system import read_system, with_values
 from .simulate.averages import Sampling, Simulation, simulated_averages
 from .simulate.noise import Sampler
-from .solve.ask import about_background, ask, average
+from .solve.ask import about_background, ask, ask_for_table, average
 from .solve.calculation import Method, Settings
 from .solve.free import free_covariance, free_response
-from .solve.table import diagram_terms
 from .solve.wick_form import WickForm
 from .topology.size import MAX_DIAGRAMS
 from .wick.result import PerturbativeResult
 
 FieldLike: TypeAlias = UndefinedFunction | sp.Expr
 """A field as a bare function, or at a point."""
+Order: TypeAlias = int | sp.Order
+"""A number of vertices, or the power of a small parameter that is left out."""
 Momentum: TypeAlias = ExprLike | Sequence[ExprLike]
 Answer: TypeAlias = sp.Expr | PerturbativeResult
 """A formula; or with ``diagrams=True``, a table."""
 
 
 class Langevin:
-    """Stochastic equations with polynomial drift, and their perturbation theory.
+    """Stochastic equations, and their perturbation theory.
 
     :param equations: one equation, a list, or a matrix equation; an expression means "= 0". The fields are the
         functions that are differentiated in time, which is their last argument.
@@ -51,7 +52,9 @@ class Langevin:
     :param start: the initial time; ``-oo`` gives the stationary state.
     :param calculus: how multiplicative white noise is read.
 
-    Order 0 is the exact linear problem, and ``order`` counts vertices. The questions share these keywords:
+    A whole number as ``order`` counts vertices, and 0 is the exact linear problem. ``O(g**3)`` or ``O(V**-3, (V, oo))``
+    gives the series in that parameter, complete below that power. If it scales the noise, the drift and the observable
+    may be any smooth functions. The questions share these keywords:
 
     ``method``
         "summed" adds all diagrams of an order at once, "diagrams" integrates each, and "numeric" leaves them to
@@ -72,6 +75,8 @@ class Langevin:
     ...                     noise={eta(t)*eta(s): 2*sp.DiracDelta(t - s)}, start=-sp.oo)
     >>> model.moment(u(t)**2, order=3)
     -297*g**3 + 24*g**2 - 3*g + 1
+    >>> model.moment(u(t)**2, order=sp.O(g**3))
+    1 - 3*g + 24*g**2 + O(g**3)
     """
 
     def __init__(
@@ -136,7 +141,7 @@ class Langevin:
     def moment(
         self,
         observable: ExprLike,
-        order: int,
+        order: Order,
         *,
         method: Method = "auto",
         cutoff: ExprLike | None = None,
@@ -148,12 +153,12 @@ class Langevin:
         Times are taken not to lie before the start. Where their order is not known, the result is a ``Piecewise``.
         A matrix is averaged entry by entry.
         """
-        return average(self._model, observable, cutoff, Settings(order, method, n_jobs, max_diagrams))
+        return average(self._model, observable, order, cutoff, Settings(method, n_jobs, max_diagrams))
 
     def expand(
         self,
         observable: ExprLike,
-        order: int,
+        order: Order,
         *,
         method: Method = "auto",
         cutoff: ExprLike | None = None,
@@ -162,12 +167,12 @@ class Langevin:
     ) -> PerturbativeResult:
         """The diagrams of ``moment``. Each term also has a ``value``, worked out when it is asked for."""
         question = cumulant_question(self._model, [observable], cutoff)
-        return diagram_terms(question, Settings(order, method, n_jobs, max_diagrams))
+        return ask_for_table(question, order, Settings(method, n_jobs, max_diagrams))
 
     def cumulant(
         self,
         observables: Sequence[ExprLike],
-        order: int,
+        order: Order,
         *,
         method: Method = "auto",
         cutoff: ExprLike | None = None,
@@ -177,13 +182,13 @@ class Langevin:
     ) -> Answer:
         """The joint cumulant of a list of observables, through ``order``."""
         question = cumulant_question(self._model, observables, cutoff)
-        return ask(question, Settings(order, method, n_jobs, max_diagrams), diagrams)
+        return ask(question, order, Settings(method, n_jobs, max_diagrams), diagrams)
 
     def response(
         self,
         observable: ExprLike,
         kicked: sp.Expr,
-        order: int,
+        order: Order,
         *,
         method: Method = "auto",
         cutoff: ExprLike | None = None,
@@ -197,14 +202,14 @@ class Langevin:
         diffuse it is a multiple of delta(x - y), which is left out if x and y are the same expression.
         """
         question = response_question(self._model, observable, kicked, cutoff)
-        return ask(question, Settings(order, method, n_jobs, max_diagrams), diagrams)
+        return ask(question, order, Settings(method, n_jobs, max_diagrams), diagrams)
 
     def structure_factor(
         self,
         u: FieldLike,
         v: FieldLike,
         k: Momentum,
-        order: int,
+        order: Order,
         *,
         cutoff: ExprLike | None = None,
         n_jobs: int = 1,
@@ -217,14 +222,14 @@ class Langevin:
         symbol; ``u(x, t1)`` and ``v(x, t2)`` give other times.
         """
         question = structure_factor_question(self._model, u, v, k, cutoff)
-        return ask(question, Settings(order, "auto", n_jobs, max_diagrams), diagrams)
+        return ask(question, order, Settings("auto", n_jobs, max_diagrams), diagrams)
 
     def spectrum(
         self,
         u: FieldLike,
         v: FieldLike,
         omega: ExprLike,
-        order: int,
+        order: Order,
         k: Momentum | None = None,
         *,
         method: Method = "auto",
@@ -239,14 +244,14 @@ class Langevin:
         positions given, as in ``u(0, t)`` and ``v(r, t)``, or at one point.
         """
         question = spectrum_question(self._model, u, v, omega, k, cutoff)
-        return ask(question, Settings(order, method, n_jobs, max_diagrams), diagrams)
+        return ask(question, order, Settings(method, n_jobs, max_diagrams), diagrams)
 
     def self_energy(
         self,
         u: FieldLike,
         v: FieldLike,
         omega: ExprLike,
-        order: int,
+        order: Order,
         k: Momentum | None = None,
         *,
         noise_vertex: bool = False,
@@ -262,7 +267,7 @@ class Langevin:
         to the noise's spectrum K, so that the fields' spectrum is G (K + correction) G^dagger.
         """
         question = self_energy_question(self._model, u, v, omega, k, cutoff, noise_vertex)
-        return ask(question, Settings(order, method, n_jobs, max_diagrams), diagrams)
+        return ask(question, order, Settings(method, n_jobs, max_diagrams), diagrams)
 
     def about(self, background: Mapping[FieldLike, ExprLike] | None = None, *, degree: int | None = None) -> "Langevin":
         """The model of the fluctuations, field minus background, under the same names.

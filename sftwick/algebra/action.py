@@ -305,7 +305,7 @@ class Action(_PartOfAction):
     def multinomial(self, order: int) -> list[tuple[int, tuple[Vertex, ...]]]:
         """The terms of S_int**order: each multinomial coefficient, with the vertices that it multiplies."""
         terms = []
-        for counts in vertex_counts(len(self.args), as_count(order, "order")):
+        for counts in vertex_counts([1] * len(self.args), as_count(order, "order")):
             coefficient = factorial(order) // prod(map(factorial, counts))
             vertices = tuple(chain.from_iterable(map(repeat, self.args, counts)))
             terms.append((coefficient, vertices))

@@ -92,14 +92,16 @@ class BaseIntegrator:
 
     # Values
 
-    def series(self, observables: Sequence[Observable], order: int, limit: int) -> list[list[ExpPoly]]:
-        """For each observable, the sum of all its diagrams at each order."""
-        route = self._summed_route(accounts=[0] * len(self.theory.interactions))
-        return route.series([self._monomial_chains(observable) for observable in observables], order, limit)
+    def series(
+        self, observables: Sequence[Observable], orders: Sequence[int], costs: Sequence[int], limit: int
+    ) -> list[list[ExpPoly]]:
+        """For each observable, the sum of its diagrams at each order through its last. ``costs`` are the vertices'."""
+        route = self._summed_route(accounts=[0] * len(costs), costs=costs)
+        return route.series([self._monomial_chains(observable) for observable in observables], orders, limit)
 
     def term(self, observable: Observable, counts: Sequence[int]) -> ExpPoly:
         """The sum of all diagrams with ``counts[k]`` vertices of interaction k."""
-        route = self._summed_route(accounts=range(len(counts)))
+        route = self._summed_route(accounts=range(len(counts)), costs=[1] * len(counts))
         return route.term(self._monomial_chains(observable), tuple(counts))
 
     def diagram(self, observable: Observable, diagram: Diagram) -> ExpPoly:
@@ -218,11 +220,11 @@ class BaseIntegrator:
     def _single_route(self) -> SingleRoute:
         return SingleRoute(self.ring, self._modes)
 
-    def _summed_route(self, accounts: Sequence[int]) -> SummedRoute:
+    def _summed_route(self, accounts: Sequence[int], costs: Sequence[int]) -> SummedRoute:
         """``accounts`` gives the entry of the budget that each interaction is paid from."""
         kinds = [
-            VertexKind(self._monomial_chains(interaction), account, interaction.initial)
-            for interaction, account in zip(self.theory.interactions, accounts)
+            VertexKind(self._monomial_chains(interaction), account, cost, interaction.initial)
+            for interaction, account, cost in zip(self.theory.interactions, accounts, costs)
         ]
         return SummedRoute(self.ring, self._modes, kinds)
 

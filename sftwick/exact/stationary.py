@@ -15,7 +15,7 @@ from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
-from ..theory.observable import Observable
+from ..theory.observable import Observable, fixed_times
 from ..theory.problem import LinearProblem, Theory
 from ..theory.times import time
 from .domains import Domain, NoClosedForm, Number
@@ -33,15 +33,17 @@ _CovarianceIndex = tuple[int, int]
 
 
 class StationaryIntegrator(BaseIntegrator):
-    """As ``Integrator``, for a start at -oo and one fixed time. The linear part must be stable, which is not checked.
+    """As ``Integrator``, for a start at -oo and observables at one fixed time each.
 
-    With ``real_denominators``, the imaginary unit and square roots are cleared from denominators.
+    The linear part must be stable, which is not checked. With ``real_denominators``, the imaginary unit and square
+    roots are cleared from denominators.
     """
 
     def __init__(
         self, theory: Theory, observables: Sequence[Observable], times: Sequence[sp.Expr], *, real_denominators: bool
     ) -> None:
-        if theory.free.start is not -sp.oo or len(times) > 1:
+        start = theory.free.start
+        if start is not -sp.oo or any(len(fixed_times(observable, start)) > 1 for observable in observables):
             raise NoClosedForm("the time between two instants needs the eigenvalues of the linear part")
         super().__init__(theory, observables, times, ByResolvent(theory.free, real_denominators=real_denominators))
 

@@ -26,7 +26,7 @@ _EXTRAPOLATE_FROM = 2000
 """With more states than this, their growth is steady enough to extrapolate."""
 
 Budget = tuple[int, ...]
-"""How many vertices are still to come, in each of some accounts: one for all kinds, or one for each."""
+"""What is still to be spent on vertices, in each of some accounts: one for all kinds, or one for each."""
 
 _Member = TypeVar("_Member")
 
@@ -37,6 +37,7 @@ class VertexKind(NamedTuple):
     chains: list[Chain]
     account: int
     """The entry of the budget that a vertex of this kind is paid from."""
+    cost: int
     initial: bool
     """Whether it sits at the start."""
 
@@ -89,19 +90,18 @@ class SummedRoute:
         self._ring = ring
         self._modes = modes
         self._kinds = kinds
-        self._most_legs = max((chain.link.n_legs for kind in kinds for chain in kind.chains), default=0)
+        self._most_legs = max((chain.link.n_legs / kind.cost for kind in kinds for chain in kind.chains), default=0)
         self._closing_weights: dict[tuple[bool, int, int, int], ExpPoly] = {}
         # Links have no order of their own, so they are sorted by when they were first met.
         self._link_numbers: dict[Link, int] = {}
         self._recursion = recursion_solver(ring, modes, self._rule)
 
-    def series(self, observables: Sequence[Sequence[Chain]], order: int, limit: int) -> list[list[ExpPoly]]:
-        """For each observable, its orders 0 to ``order``. All kinds must be paid from one account."""
-        self._check_size(observables, order, limit)
-        n_orders = order + 1
-        wanted = [self._first_moves(observable, (n,)) for observable in observables for n in range(n_orders)]
-        values = self._recursion.values(wanted, f"summing through order {order}")
-        return [values[i : i + n_orders] for i in range(0, len(values), n_orders)]
+    def series(self, observables: Sequence[Sequence[Chain]], orders: Sequence[int], limit: int) -> list[list[ExpPoly]]:
+        """For each observable, all orders through its own last. All kinds must be paid from one account."""
+        self._check_size(observables, orders, limit)
+        wanted = [self._first_moves(one, (n,)) for one, last in zip(observables, orders) for n in range(last + 1)]
+        values = iter(self._recursion.values(wanted, f"summing through order {max(orders, default=0)}"))
+        return [[next(values) for _ in range(last + 1)] for last in orders]
 
     def term(self, observable: Sequence[Chain], budget: Budget) -> ExpPoly:
         """The sum of the diagrams that spend exactly this budget."""
@@ -112,13 +112,15 @@ class SummedRoute:
         """To the cuts after everything."""
         return [(self._ring.at(weight, link.since), _SummedCut((), (), link, budget)) for weight, link in observable]
 
-    def _check_size(self, observables: Sequence[Sequence[Chain]], order: int, limit: int) -> None:
+    def _check_size(self, observables: Sequence[Sequence[Chain]], orders: Sequence[int], limit: int) -> None:
         """Count states order by order, and refuse as soon as the last order is seen to need too many."""
+        order = max(orders, default=0)
         terms_per_state = 1 if self._ring.stationary else (order + 1) ** 2
         sizes: list[int] = []
         for n in range(order + 1):
-            for observable in observables:
-                self._recursion.explore(self._first_moves(observable, (n,)))
+            for observable, last in zip(observables, orders):
+                if n <= last:
+                    self._recursion.explore(self._first_moves(observable, (n,)))
             sizes.append(len(self._recursion))
             estimate = sizes[n] * terms_per_state * _growth_to_order(sizes, order)
             if estimate > limit * _TERMS_PER_DIAGRAM:
@@ -169,7 +171,7 @@ class SummedRoute:
         closings = self._closings(cut, response=False, component=component)
         moves = [(weight, _SummedCut(lines, *all_but_lines)) for weight, lines in closings]
 
-        legs_to_come = len(other_legs) + sum(cut.budget) * self._most_legs
+        legs_to_come = len(other_legs) + round(sum(cut.budget) * self._most_legs)
         for link in (*cut.kernels, cut.observable):
             if link is not None:
                 legs_to_come += link.n_legs
@@ -192,9 +194,9 @@ class SummedRoute:
         """The latest point of a new vertex."""
         moves = []
         for kind in self._kinds:
-            if cut.budget[kind.account] and kind.initial == initial:
+            if cut.budget[kind.account] >= kind.cost and kind.initial == initial:
                 left = list(cut.budget)
-                left[kind.account] -= 1
+                left[kind.account] -= kind.cost
                 budget = tuple(left)
                 for weight, link in kind.chains:
                     moves.append((weight, self._at_vertex_point(cut, link, cut.kernels, budget)))
@@ -219,10 +221,13 @@ class SummedRoute:
             return []
         if not any(cut.budget):
             return [] if cut.lines else [(self._ring.one, DONE)]
-        # The n initial vertices share one instant, so each of their orders counts 1/n!.
-        share = self._ring.domain.one_over(sum(cut.budget))
-        moves = self._vertex_moves(cut._replace(same_instant=True), initial=True)
-        return [(self._ring.scale(weight, share), earlier) for weight, earlier in moves]
+        # The initial vertices share one instant. The shares of all their orders add up to 1, as n! times 1/n! do.
+        budget = sum(cut.budget)
+        moves = []
+        for weight, earlier in self._vertex_moves(cut._replace(same_instant=True), initial=True):
+            share = self._ring.domain.one_over(budget) * (budget - sum(earlier.budget))
+            moves.append((self._ring.scale(weight, share), earlier))
+        return moves
 
     def _drift_moves(self, cut: _SummedCut) -> Moves:
         """The linear part takes one line to another mode. Equal lines count together."""

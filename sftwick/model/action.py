@@ -34,6 +34,10 @@ class ModelVertex(NamedTuple):
     terms: list[ActionTerm]
     strength: sp.Expr = sp.S.One
     """A product of parameters that multiplies them all."""
+    cost: int = 1
+    """How much it adds to the order of a diagram."""
+    from_linear_part: bool = False
+    """It is the small part of a term that would else be in the linear problem."""
 
 
 def _not_linear(system: System, term: sp.Expr) -> ValueError:
@@ -134,6 +138,11 @@ class ModelAction:
     def linear_terms(self) -> list[ActionTerm]:
         return self._split[0]
 
+    @property
+    def interacting_terms(self) -> list[ActionTerm]:
+        """In the whole field, with its mean."""
+        return self._split[1]
+
     @cached_property
     def with_mean(self) -> set[int]:
         """The components whose mean in the linear problem is not zero: those that some source reaches."""
@@ -155,27 +164,31 @@ class ModelAction:
             coefficient = sp.Mul(term.coefficient, *means, *(part.coefficient for part in choice))
             yield term._replace(forces=forces, coefficient=coefficient).with_points_sorted()
 
-    @cached_property
-    def vertices(self) -> list[ModelVertex]:
-        """One for each shape."""
+    def gathered_by_shape(self, terms: Sequence[ActionTerm]) -> list[list[ActionTerm]]:
+        """The terms for the departure from the mean, with like ones added."""
         coefficients = defaultdict(list)
-        for term in chain.from_iterable(map(self._about_the_mean, self._split[1])):
+        for term in chain.from_iterable(map(self._about_the_mean, terms)):
             coefficients[term._replace(coefficient=sp.S.One)].append(term.coefficient)
         by_shape = defaultdict(list)
         for term, parts in coefficients.items():
             if (coefficient := tidy(sp.Add(*parts))) != 0:
                 by_shape[term.initial, len(term.shape), term.shape].append(term._replace(coefficient=coefficient))
-        return [ModelVertex(by_shape[key]) for key in sorted(by_shape)]
+        return [by_shape[key] for key in sorted(by_shape)]
+
+    @cached_property
+    def vertices(self) -> list[ModelVertex]:
+        """One for each shape."""
+        return [ModelVertex(terms) for terms in self.gathered_by_shape(self.interacting_terms)]
 
     @cached_property
     def vertices_by_strength(self) -> list[ModelVertex]:
         """One for each shape and each product of parameters, which can then stay outside a numerical integral."""
-        return [part for vertex in self.vertices for part in _split_by_strength(vertex.terms)]
+        return [part for vertex in self.vertices for part in _split_by_strength(vertex)]
 
     @cached_property
     def vertices_with_strength(self) -> list[ModelVertex]:
         """One for each shape, with the parameters outside it where all its terms have the same."""
-        splits = [_split_by_strength(vertex.terms) for vertex in self.vertices]
+        splits = [_split_by_strength(vertex) for vertex in self.vertices]
         return [split[0] if len(split) == 1 else vertex for vertex, split in zip(self.vertices, splits)]
 
     @property
@@ -183,11 +196,11 @@ class ModelAction:
         return [*self.linear_terms, *(term for vertex in self.vertices for term in vertex.terms)]
 
 
-def _split_by_strength(terms: Sequence[ActionTerm]) -> list[ModelVertex]:
+def _split_by_strength(vertex: ModelVertex) -> list[ModelVertex]:
     groups = defaultdict(list)
-    for term in terms:
+    for term in vertex.terms:
         amplitude, kernel = _parameters_and_rest(term.kernel)
         for summand in sp.Add.make_args(expanded(term.coefficient)):
             strength, coefficient = _parameters_and_rest(summand)
             groups[strength * amplitude].append(term._replace(coefficient=coefficient, kernel=kernel))
-    return [ModelVertex(own, strength) for strength, own in groups.items()]
+    return [vertex._replace(terms=own, strength=strength) for strength, own in groups.items()]

@@ -9,7 +9,6 @@ from ..algebra.coefficients import tidy
 from ..algebra.derivatives import derivative
 from ..evaluate.background import Background
 from ..theory.times import time
-from ..theory.traversal import expressions
 from .system import Cumulant, System
 from .taylor import NoTaylorSeries, taylor
 from .variables import variables
@@ -39,8 +38,7 @@ def noise_free_drifts(system: System) -> list[sp.Expr]:
 
 def _shifted_drifts(system: System, background: Sequence[sp.Expr], degree: int | None) -> tuple[sp.Expr, ...]:
     whole = [symbol + value for symbol, value in zip(system.state, background)]
-    formulas = expressions((system.drifts, system.cumulants, system.initial, *background))
-    real = not any(formula.has(sp.I) for formula in formulas)
+    real = system.is_real and not sp.Tuple(*background).has(sp.I)
     drifts = []
     for drift, value in zip(system.drifts, background):
         shifted = with_state(system, drift, whole)

@@ -102,6 +102,11 @@ class System:
         return any(any(v.jet) and not v.noise for v in variables(sp.Tuple(*self.drifts)))
 
     @cached_property
+    def is_real(self) -> bool:
+        """All symbols count as real."""
+        return not any(expr.has(sp.I) for expr in expressions((self.drifts, self.cumulants, self.initial)))
+
+    @cached_property
     def fields(self) -> list[UndefinedFunction]:
         return [component.field for component in self.components if not component.order]
 

@@ -85,8 +85,16 @@ def _integrated(system: System, expr: sp.Integral) -> OperatorSum:
     return terms
 
 
+class _NoPolynomial(ValueError):
+    """An observable is some other function of the fields."""
+
+
+def holds_fields(system: System, expr: sp.Basic) -> bool:
+    return any(Component(call.func, 0) in system.numbers for call in expr.atoms(AppliedUndef))
+
+
 def _operators(system: System, expr: sp.Expr) -> OperatorSum:
-    if not any(Component(call.func, 0) in system.numbers for call in expr.atoms(AppliedUndef)):
+    if not holds_fields(system, expr):
         return (OperatorProduct(expr),)
     if insertion := as_insertion(system, expr):
         return (OperatorProduct(sp.S.One, (insertion,)),)
@@ -100,7 +108,10 @@ def _operators(system: System, expr: sp.Expr) -> OperatorSum:
         return _integrated(system, expr)
     if isinstance(expr, sp.Derivative | sp.Subs) and (done := expr.doit(deep=False)) != expr:
         return _operators(system, done)
-    raise ValueError(f"{expr} is not a polynomial in the fields; expand it in powers of them first")
+    raise _NoPolynomial(
+        f"{expr} is not a polynomial in the fields; expand it in powers of them first, or, if the noise is weak, "
+        "ask for a power of its strength, as in order=O(D**2)"
+    )
 
 
 def _check_functions(system: System, expr: sp.Expr) -> None:
@@ -124,6 +135,14 @@ def read_observable(system: System, value: object) -> sp.Expr:
     return expr
 
 
-def as_operators(system: System, observable: sp.Expr) -> OperatorSum:
+def polynomial_operators(system: System, observable: sp.Expr) -> OperatorSum:
     """With like terms gathered."""
     return multiply([_operators(system, observable)])
+
+
+def as_operators(system: System, observable: sp.Expr) -> OperatorSum:
+    """What is no polynomial stays whole, as a coefficient: a series in a small parameter may yet make it one."""
+    try:
+        return polynomial_operators(system, observable)
+    except _NoPolynomial:
+        return (OperatorProduct(observable),)

@@ -29,10 +29,15 @@ class OperatorProduct(NamedTuple):
     coefficient: sp.Expr
     insertions: tuple[Insertion, ...] = ()
     limits: tuple[Limit, ...] = ()
+    cost: int = 0
+    """How much it adds to the order of a diagram."""
 
     def times(self, other: "OperatorProduct") -> "OperatorProduct":
         return OperatorProduct(
-            self.coefficient * other.coefficient, self.insertions + other.insertions, self.limits + other.limits
+            self.coefficient * other.coefficient,
+            self.insertions + other.insertions,
+            self.limits + other.limits,
+            self.cost + other.cost,
         )
 
     def renewed(self) -> "OperatorProduct":
@@ -40,7 +45,7 @@ class OperatorProduct(NamedTuple):
         names = {variable: sp.Dummy(real=True) for variable, _, _ in self.limits}
         insertions = tuple(one._replace(time=one.time.xreplace(names)) for one in self.insertions)
         limits = tuple(sp.Tuple(*limit).xreplace(names).args for limit in self.limits)
-        return OperatorProduct(self.coefficient.xreplace(names), insertions, limits)
+        return OperatorProduct(self.coefficient.xreplace(names), insertions, limits, self.cost)
 
     def in_group(self, group: int) -> "OperatorProduct":
         return self._replace(insertions=tuple(one._replace(group=group) for one in self.insertions))
@@ -63,7 +68,7 @@ def multiply(factors: Iterable[OperatorSum]) -> OperatorSum:
         coefficients = defaultdict(list)
         for left, right in product(total, factor):
             term = left.times(right.renewed())
-            coefficients[tuple(sorted(term.insertions, key=str)), term.limits].append(term.coefficient)
+            coefficients[tuple(sorted(term.insertions, key=str)), term.limits, term.cost].append(term.coefficient)
         merged = (OperatorProduct(sp.Add(*parts), *operators) for operators, parts in coefficients.items())
         total = tuple(term for term in merged if term.coefficient != 0)
     return total

@@ -20,7 +20,7 @@ from ..theory.times import is_time_invariant
 from ..theory.traversal import map_expressions
 from ..wick.moment import average_title
 from .equations import MAX_DIMENSION
-from .observables import as_operators, read_expression, read_field, read_observable
+from .observables import as_operators, holds_fields, polynomial_operators, read_expression, read_field, read_observable
 from .operators import OperatorProduct, OperatorSum, multiply, single
 
 _NOW = sp.S.Zero
@@ -43,15 +43,31 @@ class Question:
     without_contact_delta: bool = False
     """Where a response is a multiple of delta(x - y), that factor is left out."""
     stand_ins: tuple[tuple[sp.Dummy, sp.Expr], ...] = ()
-    """Symbols of ours in the operators, each with what it is to be in the answer."""
+    """Symbols of ours, each with what it is to be in the answer."""
+    in_frequency: str = ""
+    """What it is called, if it is a transform in time."""
 
     @property
     def operators(self) -> list[OperatorProduct]:
         return [term for arguments in self.cumulants for argument in arguments for term in argument]
 
-    def without_stand_ins(self) -> "Question":
-        cumulants = map_expressions(self.cumulants, lambda expr: expr.xreplace(dict(self.stand_ins)))
-        return replace(self, cumulants=cumulants, stand_ins=())
+    def with_frequency_shown(self) -> "Question":
+        """For a table. The stand-ins of a background stay, since they are in the vertices too."""
+        exact = {symbol: value for symbol, value in self.stand_ins if not value.is_Float}
+        return replace(self, cumulants=map_expressions(self.cumulants, lambda expr: expr.xreplace(exact)))
+
+    def check(self) -> None:
+        """Refuse what could not be judged before it was known which terms of the model count."""
+        system = self.action.system
+        for term in self.operators:
+            if holds_fields(system, term.coefficient):
+                polynomial_operators(system, term.coefficient)
+        for part in self.action.terms if self.in_frequency else ():
+            if not is_time_invariant(value := part.coefficient * part.kernel):
+                raise ValueError(
+                    f"{self.in_frequency} needs equations and noise that do not change with time, and "
+                    f"{system.shown(value)} does"
+                )
 
 
 def _check_has_space(system: System) -> None:
@@ -119,13 +135,9 @@ def structure_factor_question(action: ModelAction, u: object, v: object, k: obje
     return Question(action, (arguments,), "S", _momentum(system, k), _cutoff(system, cutoff))
 
 
-def _check_stationary(action: ModelAction, what: str) -> None:
-    if not action.system.stationary:
+def _check_stationary(system: System, what: str) -> None:
+    if not system.stationary:
         raise ValueError(f"{what} belongs to the stationary state; make the model with start=-oo")
-    for term in action.terms:
-        if not is_time_invariant(value := term.coefficient * term.kernel):
-            shown = action.system.shown(value)
-            raise ValueError(f"{what} needs equations and noise that do not change with time, and {shown} does")
 
 
 def _over_the_past(
@@ -148,21 +160,23 @@ def _two_halves(
 
 def spectrum_question(action: ModelAction, u: object, v: object, omega: object, k: object, cutoff: object) -> Question:
     system = action.system
-    _check_stationary(action, "a spectrum")
+    _check_stationary(system, "a spectrum")
     fields = read_field(system, u), read_field(system, v)
     frequency = read_expression(system, omega, "omega")
     halves = _two_halves(system, [one.variable.number for one in fields], [one.site for one in fields], frequency)
-    return Question(action, halves, "S", _momentum(system, k), _cutoff(system, cutoff))
+    return Question(action, halves, "S", _momentum(system, k), _cutoff(system, cutoff), in_frequency="a spectrum")
 
 
 def self_energy_question(
     action: ModelAction, u: object, v: object, omega: object, k: object, cutoff: object, noise_vertex: bool
 ) -> Question:
     system = action.system
-    _check_stationary(action, "a self-energy")
+    _check_stationary(system, "a self-energy")
     ends = read_field(system, u), read_field(system, v)
     frequency = read_expression(system, omega, "omega")
-    question = Question(action, (), k=_momentum(system, k), cutoff=_cutoff(system, cutoff), amputated=True)
+    question = Question(
+        action, (), "", _momentum(system, k), _cutoff(system, cutoff), amputated=True, in_frequency="a self-energy"
+    )
     components = [system.components[one.variable.number] for one in ends]
     if any(component.order for component in components):
         raise ValueError("a self-energy is between fields, not their time derivatives")

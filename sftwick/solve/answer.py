@@ -4,13 +4,15 @@ import sympy as sp
 
 from ..parsing.questions import Question
 from ..space.choice import choose_space
-from .calculation import Calculation, Settings
+from .calculation import Calculation, Expansion, Settings
+from .present import sum_of_orders, without_stand_ins
 from .routes import choose_routes, follow
 
 
-def answer(question: Question, settings: Settings) -> sp.Expr:
+def answer(question: Question, expansion: Expansion, settings: Settings) -> sp.Expr:
     space = choose_space(question)
-    calculation = Calculation(space, space.parts(question.cumulants), settings)
+    calculation = Calculation(space, space.parts(question.cumulants), expansion, settings)
     routes = choose_routes(calculation)
-    value = follow(routes, calculation)
-    return value.xreplace(dict(question.stand_ins))
+    cases = follow(routes, calculation) if calculation.orders else []
+    value = without_stand_ins(sum_of_orders(cases, expansion), dict(question.stand_ins))
+    return value if expansion.small is None else value + expansion.small.remainder

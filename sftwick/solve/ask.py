@@ -6,24 +6,37 @@ from ..model.action import ModelAction
 from ..model.cumulants import check_cumulants
 from ..model.fluctuations import fluctuations
 from ..model.system import System
+from ..parsing.order import read_order
 from ..parsing.questions import Question, cumulant_question
 from ..parsing.system import read_background, read_degree
 from ..wick.result import PerturbativeResult
 from .answer import answer
-from .calculation import Settings
+from .calculation import Expansion, Settings
 from .free import noise_free_solution
+from .powers import in_powers
 from .table import diagram_terms
 
 
-def ask(question: Question, settings: Settings, diagrams: bool) -> sp.Expr | PerturbativeResult:
-    return diagram_terms(question, settings) if diagrams else answer(question, settings)
+def ask(question: Question, order: object, settings: Settings, diagrams: bool) -> sp.Expr | PerturbativeResult:
+    if diagrams:
+        return ask_for_table(question, order, settings)
+    return answer(*_with_expansion(question, order), settings)
 
 
-def average(action: ModelAction, observable: object, cutoff: object, settings: Settings) -> sp.Expr:
+def _with_expansion(question: Question, order: object) -> tuple[Question, Expansion]:
+    wanted = read_order(order, question)
+    return (question, Expansion(wanted)) if isinstance(wanted, int) else in_powers(question, wanted)
+
+
+def average(action: ModelAction, observable: object, order: object, cutoff: object, settings: Settings) -> sp.Expr:
     """A moment, or one for each entry of a matrix."""
     if isinstance(observable, sp.MatrixBase):
-        return observable.applyfunc(lambda entry: average(action, entry, cutoff, settings))
-    return answer(cumulant_question(action, [observable], cutoff), settings)
+        return observable.applyfunc(lambda entry: average(action, entry, order, cutoff, settings))
+    return answer(*_with_expansion(cumulant_question(action, [observable], cutoff), order), settings)
+
+
+def ask_for_table(question: Question, order: object, settings: Settings) -> PerturbativeResult:
+    return diagram_terms(*_with_expansion(question, order), settings)
 
 
 def about_background(system: System, background: object, degree: object) -> System:

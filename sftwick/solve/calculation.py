@@ -3,15 +3,22 @@
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
+from operator import mul
 from typing import Literal, NamedTuple, get_args
+
+import sympy as sp
 
 from .. import limits
 from ..algebra.names import as_count
-from ..exact.integrator import Integrator
+from ..exact.integrator import BaseIntegrator, Integrator
+from ..exact.stationary import StationaryIntegrator
 from ..jobs import check_n_jobs
+from ..parsing.order import SmallParameter
 from ..space.base import Space
 from ..space.observed import ObservedPart
 from ..theory.observable import Observable, diagrams_of
+from ..theory.problem import Theory
 from ..theory.time_orders import TimeOrder
 from ..topology.generate import vertex_counts
 from ..topology.graph import Diagram
@@ -22,21 +29,44 @@ Counts = tuple[int, ...]
 """How many vertices of each kind a diagram has."""
 
 
+Orders = dict[int, sp.Expr]
+"""The value of each order."""
+
+
 @dataclass(frozen=True)
 class Settings:
     """The keywords that all questions share."""
 
-    order: int
     method: Method = "auto"
     n_jobs: int = 1
     max_diagrams: int = MAX_DIAGRAMS
 
     def __post_init__(self) -> None:
-        limits.ORDER.check(as_count(self.order, "order"))
         as_count(self.max_diagrams, "max_diagrams", 1)
         check_n_jobs(self.n_jobs)
         if self.method not in get_args(Method):
             raise ValueError(f"method must be 'auto', 'summed', 'diagrams' or 'numeric'; got {self.method!r}")
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """The orders 0 to ``last``. With a small parameter, order n goes with its power ``first + n*step``."""
+
+    last: int
+    small: SmallParameter | None = None
+    first: sp.Rational = sp.S.Zero
+    step: sp.Rational = sp.S.One
+
+    def __post_init__(self) -> None:
+        limits.ORDER.check(self.last)
+
+    def power(self, cost: int) -> sp.Expr:
+        """The power of the parameter that a vertex of this cost has lost."""
+        return sp.S.One if self.small is None else self.small.power(cost * self.step)
+
+    def factor(self, order: int) -> sp.Expr:
+        """The same for a whole order, or a part of the observable."""
+        return sp.S.One if self.small is None else self.small.power(self.first + order * self.step)
 
 
 class DiagramSet(NamedTuple):
@@ -54,15 +84,26 @@ class _Kept(dict):
         return _Kept, ()
 
 
+def new_integrator(
+    theory: Theory, observables: Sequence[Observable], times: TimeOrder, by_resolvent: bool
+) -> BaseIntegrator:
+    if by_resolvent:
+        return StationaryIntegrator(theory, observables, times, real_denominators=True)
+    return Integrator(theory, observables, times)
+
+
 @dataclass(frozen=True)
 class Calculation:
     """The sum of all diagrams of some parts of an observable, through some order; or one of them."""
 
     space: Space
     parts: Sequence[ObservedPart]
+    expansion: Expansion
     settings: Settings
     only: tuple[Counts, int] | None = None
     """The vertices of the one diagram, and its number among those that have them."""
+    by_resolvent: bool = False
+    """Whether the time integrals are linear solves, which need no eigenvalues."""
     _kept: _Kept = field(default_factory=_Kept)
 
     @property
@@ -71,7 +112,14 @@ class Calculation:
 
     @property
     def orders(self) -> Sequence[int]:
-        return range(self.settings.order + 1) if self.only is None else [sum(self.only[0])]
+        if self.only is None:
+            return range(self.expansion.last + 1)
+        counts, _ = self.only
+        return [self.parts[0].cost + sum(map(mul, counts, self.costs))]
+
+    @property
+    def costs(self) -> list[int]:
+        return [vertex.cost for vertex in self.space.vertices]
 
     def by_strength(self) -> "Calculation":
         """With the parameters outside the vertices. The diagrams of a table must keep the vertices that it shows."""
@@ -83,9 +131,21 @@ class Calculation:
         return replace(self, space=self._kept["with strength"])
 
     def check_size(self) -> None:
-        shapes = list(dict.fromkeys(vertex.shape for vertex in self.space.theory.interactions))
-        for observable in self.observables:
-            check_size(observable.shape, shapes, self.settings.order, self.settings.max_diagrams)
+        """The diagrams with n vertices that each cost c or less are among those through order n*c."""
+        vertices = self.space.vertices
+        for part, cost in product(self.parts, sorted({1, *self.costs})):
+            shapes = list(dict.fromkeys(vertex.terms[0].shape for vertex in vertices if vertex.cost <= cost))
+            count = max(self.expansion.last - part.cost, 0) // cost
+            check_size(part.observable.shape, shapes, count, self.settings.max_diagrams)
+
+    def vertex_choices(self, part: ObservedPart, order: int) -> Iterator[Counts]:
+        """The numbers of vertices that bring a part of the observable to that order."""
+        vertices = self.space.vertices
+        for counts in vertex_counts(self.costs, order - part.cost):
+            # What was typed as linear belongs to G0 and the noise's spectrum, and not to the corrections.
+            is_bare = sum(counts) == 1 and vertices[counts.index(1)].from_linear_part
+            if not (is_bare and self.space.question.amputated):
+                yield counts
 
     def table(self, part: int, counts: Counts) -> list[Diagram]:
         if (part, counts) not in self._kept:
@@ -99,12 +159,12 @@ class Calculation:
             yield DiagramSet(self.parts[0], counts, [self.table(0, counts)[number]])
             return
         for n, part in enumerate(self.parts):
-            for counts in vertex_counts(len(self.space.vertices), order):
+            for counts in self.vertex_choices(part, order):
                 yield DiagramSet(part, counts, self.table(n, counts))
 
-    def integrator(self, observables: Sequence[Observable], times: TimeOrder) -> Integrator:
+    def integrator(self, observables: Sequence[Observable], times: TimeOrder) -> BaseIntegrator:
         # An integrator numbers its parameters as it meets them, so threads must not share one.
-        key = (threading.get_ident(), tuple(observables), times)
+        key = (threading.get_ident(), tuple(observables), times, self.by_resolvent)
         if key not in self._kept:
-            self._kept[key] = Integrator(self.space.theory, observables, times)
+            self._kept[key] = new_integrator(self.space.theory, observables, times, self.by_resolvent)
         return self._kept[key]

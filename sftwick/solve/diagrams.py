@@ -19,10 +19,10 @@ from ..space.observed import ObservedPart
 from ..space.sites import WHITE_IN_SPACE
 from ..theory.observable import Observable
 from ..theory.problem import Theory
-from ..theory.time_orders import TimeOrder, over_time_orders
+from ..theory.time_orders import Case, TimeOrder, over_time_orders
 from ..theory.traversal import expressions
 from ..topology.graph import Diagram
-from .calculation import Calculation, DiagramSet
+from .calculation import Calculation, DiagramSet, Orders, new_integrator
 
 
 def _time_integrals(calculation: Calculation, order: int) -> list[TimeIntegral]:
@@ -31,25 +31,29 @@ def _time_integrals(calculation: Calculation, order: int) -> list[TimeIntegral]:
 
 
 def _sum_in_worker(
-    theory: Theory, observables: Sequence[Observable], times: TimeOrder, jobs: Iterable[tuple[int, Diagram]]
+    theory: Theory,
+    observables: Sequence[Observable],
+    times: TimeOrder,
+    by_resolvent: bool,
+    jobs: Iterable[tuple[int, Diagram]],
 ) -> list[Portable]:
-    integrator = Integrator(theory, observables, times)
+    integrator = new_integrator(theory, observables, times, by_resolvent)
     total = integrator.ring.sum(integrator.diagram(observables[n], diagram) for n, diagram in jobs)
     return [integrator.export(total)]
 
 
-def in_one_theory(calculation: Calculation) -> sp.Expr:
+def in_one_theory(calculation: Calculation) -> list[Case[Orders]]:
     """One integrator takes all diagrams, and adds those of an order before it writes a formula."""
     space, n_jobs = calculation.space, calculation.settings.n_jobs
 
-    def value(times: TimeOrder) -> sp.Expr:
+    def value(times: TimeOrder) -> Orders:
         # If the linear problem has no closed form, that shows here, before large tables are built.
         calculation.integrator(calculation.observables, times)
         integrals = {order: _time_integrals(calculation, order) for order in calculation.orders}
         observables = list(dict.fromkeys(one.observable for own in integrals.values() for one in own))
         numbers = {observable: n for n, observable in enumerate(observables)}
         integrator = calculation.integrator(observables, times)
-        contributions = []
+        orders = {}
         for order, own in integrals.items():
             jobs = [(numbers[one.observable], one.diagram) for one in own]
             if n_jobs == 1:
@@ -57,10 +61,11 @@ def in_one_theory(calculation: Calculation) -> sp.Expr:
                     integrator.diagram(observables[n], diagram) for n, diagram in progress(jobs, f"order {order}")
                 )
             else:
-                work = partial(_sum_in_worker, space.theory, observables, times)
+                work = partial(_sum_in_worker, space.theory, observables, times, calculation.by_resolvent)
                 values = (integrator.absorb(part) for part in in_batches(work, jobs, n_jobs, f"order {order}"))
-            contributions.append(space.contribution(integrator.formula(integrator.ring.sum(values)), None))
-        return space.total(contributions)
+            formula = integrator.formula(integrator.ring.sum(values))
+            orders[order] = space.total([space.contribution(formula, None)])
+        return orders
 
     return over_time_orders(calculation.observables, space.system.start, value)
 
@@ -96,7 +101,7 @@ def _contributions(space: Space, times: TimeOrder, jobs: Iterable[tuple[Observed
     return [space.contribution(_formula(integral, times), integral.loops) for integral in integrals]
 
 
-def each_in_its_own_theory(calculation: Calculation) -> sp.Expr:
+def each_in_its_own_theory(calculation: Calculation) -> list[Case[Orders]]:
     """Each diagram gets its momenta, and an integrator for them. The space then adds those of an order."""
     calculation = calculation.by_strength()
     space, n_jobs = calculation.space, calculation.settings.n_jobs
@@ -105,8 +110,8 @@ def each_in_its_own_theory(calculation: Calculation) -> sp.Expr:
         jobs = [(part, diagram) for part, _, diagrams in calculation.diagram_sets(order) for diagram in diagrams]
         return space.total(in_batches(partial(_contributions, space, times), jobs, n_jobs, f"order {order}"))
 
-    def value(times: TimeOrder) -> sp.Expr:
-        return sp.Add(*(order_n(order, times) for order in calculation.orders))
+    def value(times: TimeOrder) -> Orders:
+        return {order: order_n(order, times) for order in calculation.orders}
 
     return over_time_orders(calculation.observables, space.system.start, value)
 
@@ -123,7 +128,10 @@ def _node(calculation: Calculation, diagrams: DiagramSet) -> sp.Expr:
     return DiagramIntegral.sum_of(theory, observable, diagrams.counts, only, calculation.settings.method == "numeric")
 
 
-def as_nodes(calculation: Calculation) -> sp.Expr:
+def as_nodes(calculation: Calculation) -> list[Case[Orders]]:
     """One node for each choice of vertices. It puts its times in order itself, once it has numbers for them."""
     calculation = calculation.by_strength()
-    return sp.Add(*(_node(calculation, own) for order in calculation.orders for own in calculation.diagram_sets(order)))
+    orders = {}
+    for order in calculation.orders:
+        orders[order] = sp.Add(*(_node(calculation, own) for own in calculation.diagram_sets(order)))
+    return [Case(orders, sp.true)]

@@ -11,15 +11,16 @@ from ..model.action import ModelAction
 from ..model.fluctuations import means, noise_free_drifts, with_state
 from ..model.system import System
 from ..model.variables import Site, variables
-from ..numeric.stability import undamped_rate
 from ..parsing.operators import multiply, single
 from ..parsing.questions import Question
 from ..theory.times import time
 from .answer import answer
-from .calculation import Settings
+from .calculation import Expansion, Settings
+from .fixed_points import NAME_THE_BACKGROUND, exact_fixed_point
 
-_FREE = Settings(order=0)
-_NAME_IT = "name the background, as in model.about({u: 1})"
+
+def _in_linear_problem(question: Question) -> sp.Expr:
+    return answer(question, Expansion(0), Settings())
 
 
 class FreeMean:
@@ -34,7 +35,7 @@ class FreeMean:
     def __call__(self, component: int, site: Site, instant: sp.Expr) -> sp.Expr:
         if component not in self._known:
             field = single(self._action.system, component, self._point)
-            self._known[component] = answer(Question(self._action, ((field,),)), _FREE)
+            self._known[component] = _in_linear_problem(Question(self._action, ((field,),)))
         return self._known[component].xreplace(dict(zip(self._point, (*site, instant))))
 
 
@@ -43,7 +44,7 @@ def free_response(action: ModelAction) -> sp.ImmutableMatrix:
 
     def entry(a: int, b: int) -> sp.Expr:
         kicked = multiply([single(system, a, system.coordinates), single(system, b, system.primed, response=True)])
-        return answer(Question(action, ((kicked,),), without_contact_delta=True), _FREE)
+        return _in_linear_problem(Question(action, ((kicked,),), without_contact_delta=True))
 
     return sp.ImmutableMatrix([[entry(a, b) for b in range(system.size)] for a in range(system.size)])
 
@@ -53,46 +54,18 @@ def free_covariance(action: ModelAction) -> sp.ImmutableMatrix:
 
     def entry(a: int, b: int) -> sp.Expr:
         pair = single(system, a, system.coordinates), single(system, b, system.primed)
-        return answer(Question(action, (pair,)), _FREE)
+        return _in_linear_problem(Question(action, (pair,)))
 
     return sp.ImmutableMatrix([[entry(a, b) for b in range(system.size)] for a in range(system.size)])
 
 
-def _fixed_points(drifts: Sequence[sp.Expr], state: Sequence[sp.Symbol]) -> list[dict[sp.Symbol, sp.Expr]]:
-    """Those that are isolated, and may be real."""
-    try:
-        solutions = sp.solve(drifts, state, dict=True)
-    except NotImplementedError:
-        return []
-    isolated = [point for point in solutions if len(point) == len(state)]
-    return [point for point in isolated if all(value.is_real is not False for value in point.values())]
-
-
-def _stable_fixed_point(system: System, drifts: Sequence[sp.Expr]) -> list[sp.Expr]:
-    state = system.state
-    if sp.Tuple(*drifts).has(time(0)):
-        raise ValueError(f"the equations depend on time, so the stationary background is no fixed point; {_NAME_IT}")
-    if not all(drift.is_polynomial(*state) for drift in drifts):
-        raise ValueError(f"the drift is no polynomial, so not all its fixed points can be found; {_NAME_IT}")
-    jacobian = sp.ImmutableMatrix(drifts).jacobian(state)
-    stable = [
-        [point[symbol] for symbol in state]
-        for point in _fixed_points(drifts, state)
-        if undamped_rate(jacobian.xreplace(point).applyfunc(sp.simplify)) is None
-    ]
-    if len(stable) != 1:
-        found = "; ".join(", ".join(str(system.shown(value)) for value in point) for point in stable) or "none"
-        raise ValueError(f"no single stable fixed point is known in closed form (found: {found}); {_NAME_IT}")
-    return stable[0]
-
-
-def _uniform_drifts(system: System, initial: Sequence[sp.Expr]) -> list[sp.Expr]:
+def uniform_drifts(system: System, initial: Sequence[sp.Expr]) -> list[sp.Expr]:
     """The noise-free equations without their derivatives in space, which vanish on the solution."""
     drifts = noise_free_drifts(system)
     if not system.diffuses:
         return drifts
     if sp.Tuple(*drifts, *initial).has(*system.positions(0)):
-        raise ValueError(f"the noise-free solution varies in space; {_NAME_IT}")
+        raise ValueError(f"the noise-free solution varies in space; {NAME_THE_BACKGROUND}")
     return [drift.xreplace({v.symbol: sp.S.Zero for v in variables(drift) if any(v.jet)}) for drift in drifts]
 
 
@@ -109,9 +82,9 @@ def _linear_solution(system: System, drifts: Sequence[sp.Expr]) -> list[sp.Expr]
 def noise_free_solution(system: System) -> list[sp.Expr]:
     """A function of ``system.point`` for each component, with each noise at its mean."""
     initial = means(system.initial, system.size)
-    drifts = _uniform_drifts(system, initial)
+    drifts = uniform_drifts(system, initial)
     if system.stationary:
-        return _stable_fixed_point(system, drifts)
+        return list(exact_fixed_point(system, drifts))
     if all(sp.simplify(with_state(system, drift, initial)) == 0 for drift in drifts):
         return initial
     if (solution := _linear_solution(system, drifts)) is not None:

@@ -1,28 +1,38 @@
 """The one place where it is decided how a calculation is done."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
-import sympy as sp
-
 from ..exact.domains import NoClosedForm
-from .calculation import Calculation
+from ..exact.eigenvalues import has_feedback
+from ..theory.time_orders import Case
+from .calculation import Calculation, Orders
 from .diagrams import as_nodes, each_in_its_own_theory, in_one_theory
 from .summed import summed
 
 
 class Route(NamedTuple):
-    solve: Callable[[Calculation], sp.Expr]
+    solve: Callable[[Calculation], list[Case[Orders]]]
     """Raises ``NoClosedForm`` if the route does not lead through."""
     lists_diagrams: bool = True
     refusal: str = ""
     """What the user is told then, if no other route is left."""
+    by_resolvent: bool = False
 
 
 SUMMED = Route(summed, False, "the summed route needs a closed form, but {}; leave method as 'auto'")
 DIAGRAMS = Route(in_one_theory)
 QUADRATURE = Route(as_nodes)
 MOMENTA = Route(each_in_its_own_theory, True, "in momentum space the time integrals must have a closed form, but {}")
+
+
+def _exactly(route: Route, calculation: Calculation) -> list[Route]:
+    """With feedback the eigenvalues are roots, which a stationary state at one time does not need."""
+    free = calculation.space.theory.free
+    if calculation.space.system.stationary and has_feedback(free.linear):
+        return [route._replace(by_resolvent=True), route]
+    return [route]
 
 
 def choose_routes(calculation: Calculation, *, for_table: bool = False) -> list[Route]:
@@ -36,25 +46,27 @@ def choose_routes(calculation: Calculation, *, for_table: bool = False) -> list[
         return [MOMENTA]
     if method == "numeric":
         return [QUADRATURE]
+    one_by_one = [*_exactly(DIAGRAMS, calculation), QUADRATURE]
     if method == "diagrams" or for_table:
-        return [DIAGRAMS, QUADRATURE]
+        return one_by_one
     if calculation.space.question.amputated:
         if method == "summed":
             raise ValueError(
                 "the summed route does not apply here, since it cannot tell diagrams apart; leave method as 'auto'"
             )
-        return [DIAGRAMS, QUADRATURE]
-    return [SUMMED] if method == "summed" else [SUMMED, DIAGRAMS, QUADRATURE]
+        return one_by_one
+    all_at_once = _exactly(SUMMED, calculation)
+    return all_at_once if method == "summed" else all_at_once + one_by_one
 
 
-def follow(routes: list[Route], calculation: Calculation) -> sp.Expr:
+def follow(routes: list[Route], calculation: Calculation) -> list[Case[Orders]]:
     """The value by the first route that leads through."""
     refusal = ""
     for route in routes:
         if route.lists_diagrams and calculation.only is None:
             calculation.check_size()
         try:
-            return route.solve(calculation)
+            return route.solve(replace(calculation, by_resolvent=route.by_resolvent))
         except NoClosedForm as reason:
             refusal = route.refusal.format(reason)
     raise ValueError(refusal)

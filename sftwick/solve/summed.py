@@ -9,17 +9,15 @@ from functools import cache
 from itertools import product
 from math import comb, prod
 
-import sympy as sp
-
 from ..exact.domains import NoClosedForm
 from ..exact.exppoly import ExpPoly, NoStationaryState, Ring
-from ..exact.integrator import Integrator
+from ..exact.integrator import BaseIntegrator
 from ..parsing.operators import multiply
 from ..parsing.questions import Arguments
 from ..space.base import Space
-from ..theory.observable import Observable
-from ..theory.time_orders import TimeOrder, over_time_orders
-from .calculation import Calculation, Settings
+from ..space.observed import ObservedPart
+from ..theory.time_orders import Case, TimeOrder, over_time_orders
+from .calculation import Calculation, Orders
 
 Members = tuple[int, ...]
 """Some arguments of a cumulant, sorted. Equal arguments have one number, which is repeated."""
@@ -35,15 +33,15 @@ def _subsets(members: Members) -> Iterator[tuple[Members, int]]:
         yield tuple(sorted(subset.elements())), prod(map(comb, counts.values(), taken))
 
 
-def _moments(space: Space, arguments: Arguments) -> dict[Members, list[Observable]]:
-    """The observables of the product of each subset of the arguments, the whole set last."""
+def _moments(space: Space, arguments: Arguments, last: int) -> dict[Members, list[ObservedPart]]:
+    """The parts of the product of each subset of the arguments, the whole set last."""
     if prod(count + 1 for count in Counter(arguments).values()) > _MAX_SUBSETS:
         raise NoClosedForm(f"a cumulant of {len(arguments)} observables takes too many moments")
     moments = {}
     for members, _ in _subsets(tuple(sorted(map(arguments.index, arguments)))):
         if members:
             parts = space.observed(multiply(arguments[n] for n in members), "all")
-            moments[members] = [part.observable for part in parts]
+            moments[members] = [part for part in parts if part.cost <= last]
     return moments
 
 
@@ -66,27 +64,35 @@ def _cumulant(ring: Ring, moments: dict[Members, _Series]) -> _Series:
     return cumulant(list(moments)[-1])
 
 
-def _series(integrator: Integrator, moments: dict[Members, list[Observable]], settings: Settings) -> _Series:
-    ring = integrator.ring
-    observables = [observable for own in moments.values() for observable in own]
-    values = iter(integrator.series(observables, settings.order, settings.max_diagrams))
+def _series(
+    integrator: BaseIntegrator, moments: dict[Members, list[ObservedPart]], calculation: Calculation
+) -> _Series:
+    ring, last = integrator.ring, calculation.expansion.last
+    parts = [part for own in moments.values() for part in own]
+    observables, orders = [part.observable for part in parts], [last - part.cost for part in parts]
+    values = iter(integrator.series(observables, orders, calculation.costs, calculation.settings.max_diagrams))
     series = {}
     for members, own in moments.items():
-        parts = [next(values) for _ in own]
-        series[members] = [ring.sum(part[n] for part in parts) for n in range(settings.order + 1)]
+        summands: list[list[ExpPoly]] = [[] for _ in calculation.orders]
+        for part in own:
+            for order, value in enumerate(next(values), part.cost):
+                summands[order].append(value)
+        series[members] = list(map(ring.sum, summands))
     return _cumulant(ring, series)
 
 
-def summed(calculation: Calculation) -> sp.Expr:
+def summed(calculation: Calculation) -> list[Case[Orders]]:
     space, settings = calculation.space, calculation.settings
-    cumulants = [_moments(space, arguments) for arguments in space.question.cumulants]
-    observables = [observable for moments in cumulants for own in moments.values() for observable in own]
+    cumulants = [_moments(space, arguments, calculation.expansion.last) for arguments in space.question.cumulants]
+    observables = [part.observable for moments in cumulants for own in moments.values() for part in own]
 
-    def value(times: TimeOrder) -> sp.Expr:
+    def value(times: TimeOrder) -> Orders:
         integrator = calculation.integrator(observables, times)
-        by_order = zip(*(_series(integrator, moments, settings) for moments in cumulants))
-        formulas = (integrator.formula(integrator.ring.sum(terms)) for terms in by_order)
-        return space.total(space.contribution(formula, None) for formula in formulas)
+        orders = {}
+        for order, terms in enumerate(zip(*(_series(integrator, moments, calculation) for moments in cumulants))):
+            formula = integrator.formula(integrator.ring.sum(terms))
+            orders[order] = space.total([space.contribution(formula, None)])
+        return orders
 
     try:
         return over_time_orders(observables, space.system.start, value)

@@ -13,13 +13,13 @@ from ..parsing.questions import Question
 from ..space.base import Space
 from ..space.choice import choose_space
 from ..theory.time_orders import time_orders
-from ..topology.generate import vertex_counts
 from ..wick.amputated_term import AmputatedTerm
 from ..wick.couplings import value_names
 from ..wick.family import Family, Flags, VertexPower
 from ..wick.result import PerturbativeResult
 from ..wick.term import DiagramTerm
-from .calculation import Calculation, Counts, Settings
+from .calculation import Calculation, Counts, Expansion, Settings
+from .present import sum_of_orders, without_stand_ins
 from .routes import choose_routes, follow
 from .wick_form import WickForm
 
@@ -27,7 +27,11 @@ from .wick_form import WickForm
 def _each_value(calculation: Calculation, counts: Counts, numbers: Iterable[int]) -> list[sp.Expr]:
     serial = replace(calculation, settings=replace(calculation.settings, n_jobs=1))
     routes = choose_routes(serial, for_table=True)
-    return [follow(routes, replace(serial, only=(counts, number))) for number in numbers]
+    values = []
+    for number in numbers:
+        value = sum_of_orders(follow(routes, replace(serial, only=(counts, number))), serial.expansion)
+        values.append(without_stand_ins(value, dict(serial.space.question.stand_ins)))
+    return values
 
 
 def _values(calculation: Calculation, counts: Counts, numbers: Sequence[int]) -> list[sp.Expr]:
@@ -35,11 +39,19 @@ def _values(calculation: Calculation, counts: Counts, numbers: Sequence[int]) ->
     return in_batches(work, numbers, calculation.settings.n_jobs, f"order {sum(counts)}")
 
 
+def _choices(calculation: Calculation, n_vertices: int) -> Iterator[Counts]:
+    (part,) = calculation.parts
+    dearest = n_vertices * max(calculation.costs, default=0)
+    for order in range(part.cost + n_vertices, min(part.cost + dearest, calculation.expansion.last) + 1):
+        yield from (counts for counts in calculation.vertex_choices(part, order) if sum(counts) == n_vertices)
+
+
 @dataclass(frozen=True)
 class _Terms:
-    """Gives the terms of each order."""
+    """Gives the terms with each number of vertices."""
 
     space: Space
+    expansion: Expansion
     calculations: Sequence[Calculation]
     """One for each part of the observable."""
 
@@ -49,13 +61,19 @@ class _Terms:
 
     @cached_property
     def _vertices(self) -> list[CompositeOperator]:
-        amputated = self.space.question.amputated
-        return [self._wick_form.vertex(kind, with_coordinates=amputated) for kind in range(len(self.space.vertices))]
+        operators = []
+        for kind, vertex in enumerate(self.space.vertices):
+            operator = self._wick_form.vertex(kind, with_coordinates=self.space.question.amputated)
+            operators.append(replace(operator, coupling=self.expansion.power(vertex.cost) * operator.coupling))
+        return operators
 
     @cached_property
     def _observables(self) -> list[CompositeOperator]:
-        parts = (calculation.parts[0] for calculation in self.calculations)
-        return [self._wick_form.observable(part, self.space.sites, number) for number, part in enumerate(parts)]
+        operators = []
+        for number, (part,) in enumerate(calculation.parts for calculation in self.calculations):
+            operator = self._wick_form.observable(part, self.space.sites, number)
+            operators.append(replace(operator, coupling=self.expansion.factor(part.cost) * operator.coupling))
+        return operators
 
     def _of_family(self, calculation: Calculation, family: Family, counts: Counts) -> Iterator[DiagramTerm]:
         graphs, question = calculation.table(0, counts), self.space.question
@@ -66,25 +84,27 @@ class _Terms:
         momentum = question.k and [sign * component for component in question.k]
         return (AmputatedTerm(family, graph, number, momentum) for number, graph in enumerate(graphs))
 
-    def __call__(self, order: int) -> list[DiagramTerm]:
+    def __call__(self, n_vertices: int) -> list[DiagramTerm]:
         terms: list[DiagramTerm] = []
         for calculation, observable in zip(self.calculations, self._observables):
             names = value_names(operator.coupling for operator in (observable, *self._vertices))
-            for counts in vertex_counts(len(self._vertices), order):
+            for counts in _choices(calculation, n_vertices):
                 powers = tuple(map(VertexPower, self._vertices, counts))
-                weight = sp.Rational((-1) ** order, prod(map(factorial, counts)))
+                weight = sp.Rational((-1) ** n_vertices, prod(map(factorial, counts)))
                 family = Family(observable, powers, weight, Flags(), names, partial(_values, calculation, counts))
                 terms += self._of_family(calculation, family, counts)
         return terms
 
 
-def diagram_terms(question: Question, settings: Settings) -> PerturbativeResult:
-    question = question.without_stand_ins()
+def diagram_terms(question: Question, expansion: Expansion, settings: Settings) -> PerturbativeResult:
+    question = question.with_frequency_shown()
     space = choose_space(question)
-    calculations = [Calculation(space, [part], settings) for part in space.parts(question.cumulants)]
+    calculations = [Calculation(space, [part], expansion, settings) for part in space.parts(question.cumulants)]
     for calculation in calculations:
         # What would be refused later is refused now.
         choose_routes(calculation, for_table=True)
         calculation.check_size()
         time_orders(calculation.observables, space.system.start)
-    return PerturbativeResult(question.title, settings.order, _Terms(space, calculations))
+    cheapest = min((vertex.cost for vertex in space.vertices), default=1)
+    most_vertices = max(expansion.last, 0) // cheapest
+    return PerturbativeResult(question.title, most_vertices, _Terms(space, expansion, calculations))

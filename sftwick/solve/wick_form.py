@@ -195,7 +195,7 @@ class WickForm:
         """One tensor for each vertex, unless that would take delta functions to tie its legs together."""
         system = self._system
         vertices: list[Vertex] = []
-        for kind, (terms, _) in enumerate(self._action.vertices):
+        for kind, (terms, *_) in enumerate(self._action.vertices):
             one_position_a_point = not system.dimension or all(len(term.forces) == len(term.shape) for term in terms)
             if one_position_a_point and not system.diffuses:
                 vertex = self.vertex(kind)

@@ -43,11 +43,13 @@ class ObservedTerm(NamedTuple):
 
 
 class ObservedPart(NamedTuple):
-    """The terms that have the same points and shape, and so the same diagrams."""
+    """The terms that have the same points, shape and cost, and so the same diagrams."""
 
     observable: Observable
     terms: list[ObservedTerm]
     """The same with the positions and derivatives of their legs, which the integrators do not know."""
+    cost: int
+    """How much it adds to the order of a diagram."""
 
 
 def _fixed_points(term: OperatorProduct, integrated: Container[sp.Expr]) -> list[list[Insertion]]:
@@ -114,10 +116,11 @@ def observed_parts(
     by_shape = defaultdict(list)
     for operator in operators:
         for term in _observed_terms(operator, action, offsets):
-            by_shape[tuple((point.time, point.sites, point.legs(offsets).point) for point in term.points)].append(term)
+            shape = tuple((point.time, point.sites, point.legs(offsets).point) for point in term.points)
+            by_shape[shape, operator.cost].append(term)
     parts = []
-    for terms in by_shape.values():
+    for (_, cost), terms in by_shape.items():
         times = tuple(point.time for point in terms[0].points)
         entries = tuple(Term(tuple(point.legs(offsets) for point in term.points), term.coefficient) for term in terms)
-        parts.append(ObservedPart(Observable(times, entries, selection), terms))
+        parts.append(ObservedPart(Observable(times, entries, selection), terms, cost))
     return parts

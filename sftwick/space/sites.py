@@ -42,7 +42,7 @@ class Sites(Space):
             contact = sp.S.One
             if site != kick.site and not self.question.without_contact_delta:
                 contact = sp.Mul(*(sp.DiracDelta(x - y) for x, y in zip(site, kick.site)))
-            yield OperatorProduct(term.coefficient * contact, insertions, term.limits)
+            yield term._replace(coefficient=term.coefficient * contact, insertions=insertions)
 
     def as_placed(self, operators: OperatorSum) -> OperatorSum:
         return tuple(placed for term in operators for placed in self._kicked_in_place(term))

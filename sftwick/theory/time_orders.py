@@ -1,8 +1,10 @@
 """The orders that the fixed times of a question may have, and the answer pieced together from them."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice, pairwise
+from typing import Generic, TypeVar
 
 import sympy as sp
 
@@ -12,6 +14,16 @@ MAX_TIME_ORDERS = 120
 
 TimeOrder = tuple[sp.Expr, ...]
 """The fixed times, earliest first."""
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Case(Generic[Value]):
+    """What holds for one order of the times."""
+
+    value: Value
+    condition: sp.Basic
 
 
 @lru_cache(maxsize=64)
@@ -59,9 +71,15 @@ def time_orders(observables: Iterable[Observable], start: sp.Expr) -> dict[TimeO
 
 
 def over_time_orders(
-    observables: Iterable[Observable], start: sp.Expr, value: Callable[[TimeOrder], sp.Expr]
-) -> sp.Expr:
-    """A ``Piecewise`` of the value in each order, unless there is only one."""
+    observables: Iterable[Observable], start: sp.Expr, value: Callable[[TimeOrder], Value]
+) -> list[Case[Value]]:
+    """The value in each order. The last case takes all that the others leave."""
     *others, (last, _) = time_orders(observables, start).items()
-    pieces = [(value(order), condition) for order, condition in others]
-    return sp.Piecewise(*pieces, (value(last), True)) if pieces else value(last)
+    return [*(Case(value(order), condition) for order, condition in others), Case(value(last), sp.true)]
+
+
+def pieced(cases: Sequence[Case[sp.Expr]]) -> sp.Expr:
+    """A ``Piecewise``, unless there is only one case."""
+    if len(cases) == 1:
+        return cases[0].value
+    return sp.Piecewise(*((case.value, case.condition) for case in cases))

@@ -20,15 +20,15 @@ _CodeMap = Callable[[int], int]
 """An automorphism, as it acts on the code of a C line."""
 
 
-def vertex_counts(kinds: int, order: int) -> Iterator[tuple[int, ...]]:
-    """The ways to share ``order`` vertices among the kinds: the terms of the multinomial expansion."""
+def vertex_counts(costs: Sequence[int], order: int) -> Iterator[tuple[int, ...]]:
+    """The ways to spend ``order`` on vertices with these costs: the terms of the multinomial expansion."""
     if order == 0:
-        yield (0,) * kinds
+        yield (0,) * len(costs)
         return
-    for first_used in range(kinds):
+    for first_used, cost in enumerate(costs):
         unused = (0,) * first_used
-        for count in range(order, 0, -1):
-            for rest in vertex_counts(kinds - first_used - 1, order - count):
+        for count in range(order // cost, 0, -1):
+            for rest in vertex_counts(costs[first_used + 1 :], order - count * cost):
                 yield (*unused, count, *rest)
 
 

@@ -159,7 +159,7 @@ class Expansion:
 
     def families(self, order: int) -> Iterator[Family]:
         for observed in self._observed:
-            for counts in vertex_counts(len(self._vertices), order):
+            for counts in vertex_counts([1] * len(self._vertices), order):
                 yield self._family(observed, counts)
 
     def terms(self, order: int) -> list[DiagramTerm]:

@@ -60,7 +60,7 @@ def agree(first, second):
 
 
 def series(integrator):
-    (orders,) = integrator.series([PAIR], ORDER, LIMIT)
+    (orders,) = integrator.series([PAIR], [ORDER], [1] * len(integrator.theory.interactions), LIMIT)
     return [integrator.formula(value) for value in orders]
 
 
@@ -78,7 +78,7 @@ def test_diagram_by_diagram(name):
     theory = THEORIES[name]
     stationary, by_eigenvalues = both_integrators(theory)
     values = []
-    for counts in vertex_counts(len(theory.interactions), ORDER):
+    for counts in vertex_counts([1] * len(theory.interactions), ORDER):
         for diagram in diagrams_of(theory, PAIR, counts, LIMIT):
             values.append(stationary.formula(stationary.diagram(PAIR, diagram)))
             assert agree(values[-1], by_eigenvalues.formula(by_eigenvalues.diagram(PAIR, diagram)))
@@ -89,7 +89,6 @@ def test_diagram_by_diagram(name):
     ("theory", "times", "message"),
     [
         (quadratic_theory(white=CORRELATED, start=sp.S.Zero), [NOW], "needs the eigenvalues"),
-        (quadratic_theory(white=CORRELATED), [NOW, NOW + 1], "needs the eigenvalues"),
         (quadratic_theory(white=CORRELATED, linear=LINEAR * (2 + sp.sin(time(0)))), [NOW], "depends on time"),
         (quadratic_theory(coloured=ON_FIRST * sp.exp(LAG)), [NOW], "grows with the delay"),
         (quadratic_theory(coloured=ON_FIRST * sp.exp(-(LAG**2))), [NOW], "no exponential polynomial"),

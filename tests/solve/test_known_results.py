@@ -243,4 +243,6 @@ def test_a_response_between_positions_carries_its_delta():
 
 def test_the_nodes_of_a_table_have_their_coupling_outside():
     model = quartic({eta(t) * eta(s): sp.exp(-((t - s) ** 2))})
-    assert model.expand(u(t) ** 2, 1).value().coeff(g) == model.moment(u(t) ** 2, 1).coeff(g) != 0
+    first_order = model.expand(u(t) ** 2, 1).value().coeff(g)
+    assert isinstance(first_order, sw.DiagramIntegral)
+    assert not first_order.has(g)

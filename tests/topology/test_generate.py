@@ -28,7 +28,7 @@ def table(externals, vertices, order):
     shapes = [shape([vertex]) for vertex in vertices]
     return [
         d
-        for counts in vertex_counts(len(shapes), order)
+        for counts in vertex_counts([1] * len(shapes), order)
         for d in diagrams(shape([("phi",)] * externals), shapes, counts)
     ]
 

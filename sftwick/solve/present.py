@@ -1,0 +1,28 @@
+"""The orders of a calculation, put together as the user gets them."""
+
+from collections.abc import Mapping, Sequence
+
+import sympy as sp
+
+from ..theory.time_orders import Case, pieced
+from .calculation import Expansion, Orders
+
+_SHOWN_DIGITS = 15
+
+
+def sum_of_orders(cases: Sequence[Case[Orders]], expansion: Expansion) -> sp.Expr:
+    """Each order with its power of the small parameter, if there is one. That stays outside the cases."""
+    if expansion.small is None:
+        return pieced([Case(sp.Add(*case.value.values()), case.condition) for case in cases])
+    terms = []
+    for n in cases[0].value if cases else ():
+        terms.append(expansion.factor(n) * pieced([Case(case.value[n], case.condition) for case in cases]))
+    return sp.Add(*terms)
+
+
+def without_stand_ins(expr: sp.Expr, stand_ins: Mapping[sp.Dummy, sp.Expr]) -> sp.Expr:
+    """A number that was found numerically has digits to spare, for what cancels in the formula."""
+    expr = expr.xreplace(stand_ins)
+    if any(value.is_Float for value in stand_ins.values()):
+        return expr.xreplace({number: sp.Float(number, _SHOWN_DIGITS) for number in expr.atoms(sp.Float)})
+    return expr
