@@ -6,7 +6,7 @@ functions of symbols (quotients.py), or floats of many digits.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
@@ -29,6 +29,17 @@ _CANCELLED_SHARE = 0.6
 
 class NoClosedForm(Exception):
     """The problem is sound, but its answer is no exponential polynomial that we can write down."""
+
+
+class TooLarge(NoClosedForm):
+    """There is a formula, but it would take too long to find, or fill a book."""
+
+
+class Factored(NamedTuple):
+    """number * product of factor**power"""
+
+    number: sp.Rational
+    powers: dict[sp.Expr, int]
 
 
 class Resonance(NoClosedForm):
@@ -56,6 +67,15 @@ class Domain(ABC):
 
     @abstractmethod
     def to_sympy(self, number: Number) -> sp.Expr: ...
+
+    def factored(self, number: Number) -> Factored:
+        """As ``to_sympy``, in short factors. The number is not zero."""
+        content, rest = self.to_sympy(number).as_coeff_Mul(rational=True)
+        return Factored(content, {} if rest == 1 else {rest: 1})
+
+    def shortened(self, formula: sp.Expr) -> sp.Expr:
+        """With what stands under the domain's roots in its shortest form."""
+        return formula
 
     def one_over(self, integer: int) -> Number:
         return self.inverse(self.one * integer)

@@ -11,7 +11,7 @@ its sign. By Cramer's rule the unknowns times the determinant are polynomials to
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .polynomials import Polynomial
+from .polynomials import Polynomial, Work
 
 Equation = dict[int, Polynomial]
 """The entries that are not zero, by their column. Columns from the number of rows on are right sides."""
@@ -50,7 +50,9 @@ def _eliminated(row: Equation, pivot_row: Equation, column: int, divisor: Polyno
     return {j: entry // divisor for j, entry in total.items() if entry}
 
 
-def _triangular_form(equations: Sequence[Equation], one: Polynomial) -> tuple[Polynomial, list[_PivotRow]] | None:
+def _triangular_form(
+    equations: Sequence[Equation], one: Polynomial, work: Work
+) -> tuple[Polynomial, list[_PivotRow]] | None:
     """The last pivot, and the pivot rows in the order of their steps. None if the matrix is singular."""
     rows = dict(enumerate(equations))
     # A row that a step does not touch would only be rescaled. That is put off, by noting the pivot of its last step.
@@ -64,32 +66,41 @@ def _triangular_form(equations: Sequence[Equation], one: Polynomial) -> tuple[Po
         i, column = place
         pivot_row = rows.pop(i)
         if scaled_to[i] is not pivot:
+            work.add_products((entry, pivot) for entry in pivot_row.values())
             pivot_row = {j: entry * pivot // scaled_to[i] for j, entry in pivot_row.items()}
         pivot = pivot_row[column]
         touched = [k for k, row in rows.items() if column in row]
         for k in touched:
+            work.add_products((entry, pivot) for entry in rows[k].values())
+            work.add_products((entry, rows[k][column]) for entry in pivot_row.values())
             rows[k] = _eliminated(rows[k], pivot_row, column, scaled_to[k])
+            work.add_products((entry, scaled_to[k]) for entry in rows[k].values())
             scaled_to[k] = pivot
         triangle.append(_PivotRow(column, pivot_row))
     return pivot, triangle
 
 
-def _back_substituted(triangle: Sequence[_PivotRow], determinant: Polynomial) -> list[Equation]:
+def _back_substituted(triangle: Sequence[_PivotRow], determinant: Polynomial, work: Work) -> list[Equation]:
     size = len(triangle)
     unknowns: list[Equation] = [{} for _ in range(size)]
     for column, row in reversed(triangle):
+        work.add_products((entry, determinant) for entry in row.values())
         total = {j: entry * determinant for j, entry in row.items() if j >= size}
         for other, entry in row.items():
             if other < size and other != column:
+                work.add_products((entry, value) for value in unknowns[other].values())
                 _subtract_multiple(total, entry, unknowns[other])
+        work.add_products((value, row[column]) for value in total.values())
         unknowns[column] = {j: value // row[column] for j, value in total.items() if value}
     return unknowns
 
 
-def solve_fraction_free(equations: Sequence[Equation], one: Polynomial) -> tuple[Polynomial, list[Equation]] | None:
+def solve_fraction_free(
+    equations: Sequence[Equation], one: Polynomial, work: Work
+) -> tuple[Polynomial, list[Equation]] | None:
     """The determinant, up to its sign, and each unknown times it for each right side. None if it is zero."""
-    reduced = _triangular_form(equations, one)
+    reduced = _triangular_form(equations, one, work)
     if reduced is None:
         return None
     determinant, triangle = reduced
-    return determinant, _back_substituted(triangle, determinant)
+    return determinant, _back_substituted(triangle, determinant, work)

@@ -7,13 +7,15 @@ imaginary parts cancel.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
+from itertools import starmap
 from typing import NamedTuple
 
 import sympy as sp
 
-from .domains import Number
+from .domains import Factored, Number
 from .exppoly import ExpPoly, Ring
+from .textbook import common_factor_out, factored_formula, factored_product
 
 TimesByRegister = dict[int, sp.Expr]
 
@@ -33,8 +35,15 @@ class _Prefactor(NamedTuple):
     of_parameters: tuple[int, ...]
 
 
-_Amplitude = dict[_Prefactor, list[Number]]
-"""The polynomial that multiplies one function of time, with the summands of each coefficient."""
+class _Function(NamedTuple):
+    """exp(decay), and cos(phase) or sin(phase)"""
+
+    decay: sp.Expr
+    wave: sp.Expr
+
+
+_Amplitude = dict[_Prefactor, Number]
+"""The polynomial that multiplies one function of time."""
 
 
 def at_infinity(ring: Ring, poly: ExpPoly, register: int) -> ExpPoly:
@@ -71,7 +80,8 @@ def _split_exponent(ring: Ring, parts: Sequence[int], times: Iterable[sp.Expr]) 
     phases = []
     for part, t in zip(parts, times):
         real, imag = ring.domain.real_imag(ring.rate(part))
-        decays.append(real * t)
+        # A sum of rates reads better than their common denominator.
+        decays.append(min(real, sp.expand(real), key=sp.count_ops) * t if real.is_Mul else real * t)
         phases.append(imag * t)
     phase = sp.Add(*phases)
     # An exponential and its conjugate must meet under one phase, for their imaginary parts to cancel.
@@ -79,11 +89,11 @@ def _split_exponent(ring: Ring, parts: Sequence[int], times: Iterable[sp.Expr]) 
     return _SplitExponent(_common_factors_out(sp.Add(*decays)), _common_factors_out(sp.expand(sign * phase)), sign)
 
 
-def _by_function_of_time(ring: Ring, poly: ExpPoly, times: TimesByRegister) -> dict[sp.Expr, _Amplitude]:
+def _by_function_of_time(ring: Ring, poly: ExpPoly, times: TimesByRegister) -> dict[_Function, _Amplitude]:
     """The amplitude of each exp(decay)*cos(phase) and each exp(decay)*sin(phase)."""
     imaginary_unit = ring.domain.convert(sp.I)
     exponents: dict[tuple[int, ...], _SplitExponent] = {}
-    amplitudes: dict[sp.Expr, _Amplitude] = defaultdict(lambda: defaultdict(list))
+    summands: dict[tuple[_Function, _Prefactor], list[Number]] = defaultdict(list)
     for key, value in poly.items():
         parts = [ring.part(key, register) for register in times]
         powers = tuple(map(ring.power, parts))
@@ -92,29 +102,77 @@ def _by_function_of_time(ring: Ring, poly: ExpPoly, times: TimesByRegister) -> d
             exponents[exponential] = _split_exponent(ring, exponential, times.values())
         decay, phase, sign = exponents[exponential]
         prefactor = _Prefactor(powers, ring.parameter_powers(key))
-        amplitudes[sp.exp(decay) * sp.cos(phase)][prefactor].append(value)
+        summands[_Function(sp.exp(decay), sp.cos(phase)), prefactor].append(value)
         if phase != 0:
-            amplitudes[sp.exp(decay) * sp.sin(phase)][prefactor].append(value * imaginary_unit * sign)
+            summands[_Function(sp.exp(decay), sp.sin(phase)), prefactor].append(value * imaginary_unit * sign)
+    amplitudes: dict[_Function, _Amplitude] = defaultdict(dict)
+    for (function, prefactor), (first, *others) in summands.items():
+        if coefficient := sum(others, first):
+            amplitudes[function][prefactor] = coefficient
     return amplitudes
 
 
-def _raised(bases: Iterable[sp.Expr], powers: Iterable[int]) -> list[sp.Expr]:
-    return [base**power for base, power in zip(bases, powers) if power]
+def _monomial(bases: Iterable[sp.Expr], powers: Iterable[int]) -> sp.Expr:
+    return sp.Mul(*(base**power for base, power in zip(bases, powers) if power))
 
 
-def _amplitude_formula(ring: Ring, amplitude: _Amplitude, times: TimesByRegister, shared: Sequence[int]) -> sp.Expr:
-    """The amplitude, less the ``shared`` powers of the parameters."""
-    terms = []
-    for prefactor, (first, *others) in amplitude.items():
-        coefficient = ring.domain.to_sympy(sum(others, first))
-        of_times = _raised(times.values(), prefactor.of_times)
+def _plain_formula(ring: Ring, poly: ExpPoly, times: TimesByRegister) -> sp.Expr:
+    amplitudes = _by_function_of_time(ring, poly, times)
+    parameter_powers = [prefactor.of_parameters for amplitude in amplitudes.values() for prefactor in amplitude]
+    shared = [min(of_one_parameter) for of_one_parameter in zip(*parameter_powers)]
+
+    def term(prefactor: _Prefactor, coefficient: Number) -> sp.Expr:
         own_powers = [power - least for power, least in zip(prefactor.of_parameters, shared)]
-        terms.append(sp.Mul(coefficient, *of_times, *_raised(ring.parameters, own_powers)))
-    return sp.Add(*terms)
+        of_times = _monomial(times.values(), prefactor.of_times)
+        return sp.Mul(ring.domain.to_sympy(coefficient), of_times, _monomial(ring.parameters, own_powers))
+
+    terms = [sp.Mul(sp.Add(*starmap(term, amplitude.items())), *function) for function, amplitude in amplitudes.items()]
+    return _monomial(ring.parameters, shared) * sp.Add(*terms)
 
 
-def to_formula(ring: Ring, poly: ExpPoly, times: TimesByRegister, start: sp.Expr) -> sp.Expr:
-    """The polynomial with ``times[r]`` as the time of register r."""
+def _textbook_amplitude(ring: Ring, amplitude: _Amplitude, times: TimesByRegister) -> Factored:
+    coefficients, of_times = [], []
+    for prefactor in sorted(amplitude):
+        parameters = {parameter: power for parameter, power in zip(ring.parameters, prefactor.of_parameters) if power}
+        coefficients.append(
+            factored_product(ring.domain.factored(amplitude[prefactor]), Factored(sp.S.One, parameters))
+        )
+        of_times.append(_monomial(times.values(), prefactor.of_times))
+    return common_factor_out(coefficients, of_times)
+
+
+def _plainest_first(functions: Iterable[sp.Expr]) -> list[sp.Expr]:
+    return sorted(functions, key=lambda function: (function != 1, function.has(sp.sin), sp.default_sort_key(function)))
+
+
+def _textbook_formula(ring: Ring, poly: ExpPoly, times: TimesByRegister) -> sp.Expr:
+    by_decay: dict[sp.Expr, dict[sp.Expr, Factored]] = defaultdict(dict)
+    for (decay, wave), amplitude in _by_function_of_time(ring, poly, times).items():
+        by_decay[decay][wave] = _textbook_amplitude(ring, amplitude, times)
+    if not by_decay:
+        return sp.S.Zero
+
+    def oscillation(amplitudes: dict[sp.Expr, Factored]) -> Factored:
+        waves = _plainest_first(amplitudes)
+        return common_factor_out([amplitudes[wave] for wave in waves], waves)
+
+    decays = _plainest_first(by_decay)
+    return factored_formula(common_factor_out([oscillation(by_decay[decay]) for decay in decays], decays))
+
+
+def coupling_powers(ring: Ring, key: int, couplings: Set[sp.Symbol]) -> tuple[int, ...]:
+    """The powers of those of the ring's parameters that hold a coupling."""
+    powers = zip(ring.parameters, ring.parameter_powers(key))
+    return tuple(power for parameter, power in powers if not couplings.isdisjoint(parameter.free_symbols))
+
+
+def to_formula(
+    ring: Ring, poly: ExpPoly, times: TimesByRegister, start: sp.Expr, couplings: Set[sp.Symbol] | None
+) -> sp.Expr:
+    """The polynomial with ``times[r]`` as the time of register r.
+
+    With ``couplings`` it is in textbook form, with one term for each power of those. Without, it is an integrand.
+    """
     finite_times = {}
     for register, t in times.items():
         if t is sp.oo:
@@ -122,13 +180,20 @@ def to_formula(ring: Ring, poly: ExpPoly, times: TimesByRegister, start: sp.Expr
         else:
             finite_times[register] = t
     poly, elapsed = _from_origin(ring, poly, finite_times, start)
-    if not poly:
-        return sp.S.Zero
+    if couplings is None:
+        return _plain_formula(ring, poly, elapsed)
+    by_power: dict[tuple[int, ...], ExpPoly] = defaultdict(dict)
+    for key, value in poly.items():
+        by_power[coupling_powers(ring, key, couplings)][key] = value
+    return ring.domain.shortened(sp.Add(*(_textbook_formula(ring, part, elapsed) for part in by_power.values())))
 
-    amplitudes = _by_function_of_time(ring, poly, elapsed)
-    parameter_powers = [prefactor.of_parameters for amplitude in amplitudes.values() for prefactor in amplitude]
-    shared = [min(of_one_parameter) for of_one_parameter in zip(*parameter_powers)]
-    terms = [
-        _amplitude_formula(ring, amplitude, elapsed, shared) * function for function, amplitude in amplitudes.items()
-    ]
-    return sp.Mul(*_raised(ring.parameters, shared), sp.Add(*terms))
+
+def by_powers_of_couplings(ring: Ring, orders: Sequence[ExpPoly], couplings: Set[sp.Symbol]) -> list[ExpPoly]:
+    """The same sum, in which each power of the couplings has gone to the first order that has it."""
+    first_with: dict[tuple[int, ...], int] = {}
+    summands: list[list[ExpPoly]] = [[] for _ in orders]
+    for order, poly in enumerate(orders):
+        for key, value in poly.items():
+            powers = coupling_powers(ring, key, couplings)
+            summands[first_with.setdefault(powers, order) if any(powers) else order].append({key: value})
+    return list(map(ring.sum, summands))

@@ -11,7 +11,7 @@ The steps are these:
 5. The result is written as a formula (formula.py), or evaluated.
 """
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -114,9 +114,9 @@ class BaseIntegrator:
 
     # What becomes of a value
 
-    def formula(self, value: ExpPoly) -> sp.Expr:
-        """The value as an expression in the fixed times."""
-        return to_formula(self.ring, value, dict(enumerate(self._times, 1)), self._start)
+    def formula(self, value: ExpPoly, couplings: Set[sp.Symbol] | None = None) -> sp.Expr:
+        """The value as an expression in the fixed times; see ``to_formula``."""
+        return to_formula(self.ring, value, dict(enumerate(self._times, 1)), self._start, couplings)
 
     def number(self, value: ExpPoly, times: Sequence[MpNumber]) -> MpNumber:
         """A polynomial with rounded coefficients, at mpmath numbers for the fixed times."""

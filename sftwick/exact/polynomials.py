@@ -3,13 +3,15 @@
 Both kinds add, multiply, and divide with remainder in lexicographic order, through Python's operators.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import gcd, lcm
 from typing import TypeAlias
 
 import sympy as sp
 from sympy.external.gmpy import GROUND_TYPES, MPQ
 from sympy.polys.rings import PolyElement, PolyRing
+
+from .domains import TooLarge
 
 if GROUND_TYPES == "flint":
     import flint
@@ -22,6 +24,41 @@ Polynomial: TypeAlias = PolyElement
 
 Exponents = tuple[int, ...]
 """A monomial: the power of each generator."""
+
+
+_MAX_PRODUCTS = 10**8 if _FLINT_HAS_POLYNOMIALS else 4 * 10**6
+"""Of one small term with another: a few seconds."""
+_OVERHEAD = 200 if _FLINT_HAS_POLYNOMIALS else 4
+"""What the shortest product costs."""
+_SMALL_BITS = 200
+_MAX_TERMS = 20_000
+
+
+def _bulk(polynomial: Polynomial) -> float:
+    """The number of terms, with those counted more often that have a long coefficient."""
+    if not polynomial:
+        return 0
+    leading = polynomial.leading_coefficient() if _FLINT_HAS_POLYNOMIALS else polynomial.LC
+    bits = leading.numerator.bit_length() + leading.denominator.bit_length()
+    return len(polynomial) * (1 + bits / _SMALL_BITS)
+
+
+class Work:
+    """Counts the arithmetic of one formula. The count does not depend on the machine, as a time would."""
+
+    def __init__(self, n_generators: int, *, limited: bool) -> None:
+        self._limited = limited
+        self._per_product = 1 + n_generators / 8
+        self._products = 0.0
+
+    def add_products(self, pairs: Iterable[tuple[Polynomial, Polynomial]]) -> None:
+        """To be called before the pairs are multiplied or divided."""
+        if not self._limited:
+            return
+        for left, right in pairs:
+            self._products += _bulk(left) * _bulk(right) * self._per_product + _OVERHEAD
+            if self._products > _MAX_PRODUCTS or max(len(left), len(right)) > _MAX_TERMS:
+                raise TooLarge("its polynomials grow too long")
 
 
 def _over_square(polynomial: PolyElement, index: int) -> dict[Exponents, MPQ]:

@@ -16,16 +16,14 @@ from operator import add, mul
 import sympy as sp
 
 from ..precision import evalf
-from .domains import Domain, NoClosedForm, Rationals, Resonance, SparseRows, rational_to_sympy
+from .domains import Domain, Factored, NoClosedForm, Rationals, Resonance, SparseRows, rational_to_sympy
 from .elimination import Equation, solve_fraction_free
 from .generators import generators_of, integer_powers, is_square_root, roots_first
-from .polynomials import Polynomial, Polynomials
+from .polynomials import Polynomial, Polynomials, Work
+from .short_forms import FACTORED_TERMS, ShortForms
 
 Powers = tuple[int, ...]
 """A denominator: the power n_i of each known factor. Zeros at the end may be left out."""
-
-_FACTORED_TERMS = 80
-"""Longer numerators are left expanded: they seldom factor, and finding that out is slow without FLINT."""
 
 
 def sample_points(symbols: Iterable[sp.Symbol], count: int) -> Iterator[dict[sp.Symbol, sp.Expr]]:
@@ -63,6 +61,7 @@ class Quotient:
         if self.powers == other.powers:
             return Quotient(self.domain, self.numerator + other.numerator, self.powers)
         powers, left, right = self.domain.common_denominator(self.powers, other.powers)
+        self.domain.work.add_products([(self.numerator, left), (other.numerator, right)])
         return Quotient(self.domain, self.numerator * left + other.numerator * right, powers)
 
     def __mul__(self, other: "Quotient | int") -> "Quotient":
@@ -72,6 +71,7 @@ class Quotient:
             powers = tuple(a + b for a, b in zip_longest(self.powers, other.powers, fillvalue=0))
         else:
             powers = self.powers or other.powers
+        self.domain.work.add_products([(self.numerator, other.numerator)])
         return Quotient(self.domain, self.domain.reduce(self.numerator * other.numerator), powers)
 
     def __neg__(self) -> "Quotient":
@@ -87,7 +87,8 @@ class Quotients(Domain):
     Without ``real_denominators``, the determinants of ``solve`` keep their roots, at half the degree.
     """
 
-    def __init__(self, generators: Iterable[sp.Expr], real_denominators: bool) -> None:
+    def __init__(self, generators: Iterable[sp.Expr], real_denominators: bool, work: Work) -> None:
+        self.work = work
         self._real_denominators = real_denominators
         self._generators = sorted(generators, key=roots_first)
         self._ring = Polynomials(len(self._generators))
@@ -97,7 +98,8 @@ class Quotients(Domain):
         self._elements = {g: Quotient(self, self._ring.generator(i)) for i, g in enumerate(self._generators)}
         # root**2 - radicand, for each root. The radicands are read while there are no relations yet.
         self._relations: list[Polynomial] = []
-        roots = filter(is_square_root, self._generators)
+        roots = list(filter(is_square_root, self._generators))
+        self._forms = ShortForms(self._ring, self._generators, len(roots))
         self._relations = [self._element(root).numerator ** 2 - self._element(root**2).numerator for root in roots]
 
     def reduce(self, polynomial: Polynomial) -> Polynomial:
@@ -129,24 +131,27 @@ class Quotients(Domain):
                 value = value * factor
         return value
 
-    def _expression(self, polynomial: Polynomial) -> sp.Expr:
-        terms = []
-        for monomial, coefficient in self._ring.terms(polynomial).items():
-            powers = (generator**n for generator, n in zip(self._generators, monomial) if n)
-            terms.append(sp.Mul(rational_to_sympy(coefficient), *powers))
-        return sp.Add(*terms)
-
     def to_sympy(self, number: Quotient) -> sp.Expr:
         if not number:
             return sp.S.Zero
         number = self._lowest_terms(number)
-        if len(number.numerator) <= _FACTORED_TERMS:
+        if len(number.numerator) <= FACTORED_TERMS:
             content, factors = self._ring.factor(number.numerator)
         else:
             content, rest = self._ring.primitive(number.numerator)
             factors = [(rest, 1)]
         factors += [(factor, -power) for factor, power in zip(self._factors, number.powers) if power]
-        return sp.Mul(rational_to_sympy(content), *(self._expression(factor) ** power for factor, power in factors))
+        return sp.Mul(rational_to_sympy(content), *(self._forms.expanded(factor) ** power for factor, power in factors))
+
+    def factored(self, number: Quotient) -> Factored:
+        number = self._lowest_terms(number)
+        denominator = [(factor, power) for factor, power in zip(self._factors, number.powers) if power]
+        return self._forms.factored(number.numerator, denominator, self.reduce)
+
+    def shortened(self, formula: sp.Expr) -> sp.Expr:
+        radicands = [root**2 for root in filter(is_square_root, self._generators)]
+        short = {long: self._forms.written(self._element(long).numerator) for long in radicands if len(long.args) > 2}
+        return formula.xreplace(short)
 
     def real_imag(self, number: Quotient) -> tuple[sp.Expr, sp.Expr]:
         if sp.I not in self._generators:
@@ -157,7 +162,12 @@ class Quotients(Domain):
     # Denominators
 
     def _denominator(self, powers: Iterable[int]) -> Polynomial:
-        return reduce(mul, (factor**n for factor, n in zip(self._factors, powers) if n), self.one.numerator)
+        total = self.one.numerator
+        for factor, power in zip(self._factors, powers):
+            for _ in range(power):
+                self.work.add_products([(total, factor)])
+                total = total * factor
+        return total
 
     def common_denominator(self, left: Powers, right: Powers) -> tuple[Powers, Polynomial, Polynomial]:
         """The least one, and what each numerator must be multiplied by."""
@@ -175,6 +185,7 @@ class Quotients(Domain):
         numerators = {}
         for key, number in numbers.items():
             _, lacking, _ = self.common_denominator(number.powers, powers)
+            self.work.add_products([(number.numerator, lacking)])
             numerators[key] = number.numerator * lacking
         return powers, numerators
 
@@ -185,6 +196,7 @@ class Quotients(Domain):
         powers = list(number.powers)
         for i, factor in enumerate(self._factors[: len(powers)]):
             while powers[i]:
+                self.work.add_products([(numerator, factor)])
                 quotient, remainder = divmod(numerator, factor)
                 if remainder:
                     break
@@ -204,12 +216,15 @@ class Quotients(Domain):
         numerator = self._denominator(number.powers)
         denominator = number.numerator
         for root in range(len(self._relations)):
-            terms = self._ring.terms(denominator)
-            if any(monomial[root] for monomial in terms):
-                flipped = {monomial: -value if monomial[root] else value for monomial, value in terms.items()}
-                conjugate = self._ring.from_terms(flipped)
-                numerator = self.reduce(numerator * conjugate)
-                denominator = self.reduce(denominator * conjugate)
+            conjugate = self._forms.conjugate(denominator, root)
+            if conjugate == denominator:
+                continue
+            self.work.add_products([(conjugate, denominator), (conjugate, numerator)])
+            norm = self.reduce(denominator * conjugate)
+            if self._generators[root] is sp.I:
+                imag, real = divmod(denominator, self._element(sp.I).numerator)
+                self._forms.note_norm(norm, real, imag)
+            numerator, denominator = self.reduce(numerator * conjugate), norm
         if not denominator:
             raise NoClosedForm(f"the square roots in {self.to_sympy(number)} depend on each other")
         return self._divided(numerator, denominator)
@@ -226,7 +241,7 @@ class Quotients(Domain):
         if factor not in self._factors:
             # Generators count as independent, which sin(a) and cos(a) are not.
             if not all(generator.is_Symbol or is_square_root(generator) for generator in self._generators):
-                expr = self._expression(factor)
+                expr = self._forms.expanded(factor)
                 if _is_zero_in_disguise(expr):
                     raise NoClosedForm(f"the rates hide the identity {expr} = 0")
             self._factors.append(factor)
@@ -269,7 +284,7 @@ class Quotients(Domain):
         key_of = dict(enumerate(keys, len(rows)))
         equations, denominators = self._without_denominators(rows, right, key_of)
         # The roots count as free symbols here, and get their relations back afterwards.
-        solved = solve_fraction_free(equations, self.one.numerator)
+        solved = solve_fraction_free(equations, self.one.numerator, self.work)
         if solved is None:
             raise Resonance
         determinant, numerators = solved
@@ -284,7 +299,9 @@ class Quotients(Domain):
         return unknowns
 
 
-def smallest_domain(exprs: Iterable[sp.Expr], *, real_denominators: bool = True) -> Domain:
-    """A domain that holds the expressions."""
+def smallest_domain(exprs: Iterable[sp.Expr], *, real_denominators: bool = True, limited: bool = False) -> Domain:
+    """A domain that holds the expressions. If ``limited``, it raises ``TooLarge`` in place of a very long run."""
     generators = {generator for expr in exprs for generator in generators_of(expr)}
-    return Quotients(generators, real_denominators) if generators else Rationals()
+    return (
+        Quotients(generators, real_denominators, Work(len(generators), limited=limited)) if generators else Rationals()
+    )

@@ -22,10 +22,12 @@ from .domains import Number
 from .exppoly import ExpPoly, Ring
 from .keys import RUNNING, START
 from .modes import Modes
-from .steady import coupled_blocks, solve_block
+from .steady import MAX_UNKNOWNS, check_unknowns, coupled_blocks, solve_block
 
 Moves = Sequence[tuple[ExpPoly, Hashable]]
 """Weights in the running time, each with the state that it leads to."""
+
+_BLOCKS_IN_A_ROW = 4
 
 DONE = ()
 """The state with nothing left, of value 1."""
@@ -158,14 +160,24 @@ class BlockRecursion:
     def __len__(self) -> int:
         return len(self._rules)
 
-    def explore(self, moves: Moves) -> None:
-        waiting = [state for _, state in moves]
+    def _explore_drift(self, first: Hashable) -> list[Hashable]:
+        """Find the new states that drift alone leads to. Returns those that their other moves lead to."""
+        waiting, others, count = [first], [], 0
         while waiting:
             state = waiting.pop()
             if state not in self._rules:
-                rule = self._rule_of(state)
-                self._rules[state] = rule
-                waiting += _states_needed(rule)
+                rule = self._rules[state] = self._rule_of(state)
+                waiting += [earlier for _, earlier in rule.drift]
+                others += [earlier for _, earlier in (*rule.fixed, *rule.floating)]
+                count += 1
+                # They may yet fall into several blocks.
+                check_unknowns(count, _BLOCKS_IN_A_ROW * MAX_UNKNOWNS)
+        return others
+
+    def explore(self, moves: Moves) -> None:
+        waiting = [state for _, state in moves]
+        while waiting:
+            waiting += self._explore_drift(waiting.pop())
 
     def values(self, wanted: Sequence[Moves], description: str | None = None) -> list[ExpPoly]:
         for moves in wanted:

@@ -35,26 +35,26 @@ _CovarianceIndex = tuple[int, int]
 class StationaryIntegrator(BaseIntegrator):
     """As ``Integrator``, for a start at -oo and observables at one fixed time each.
 
-    The linear part must be stable, which is not checked. With ``real_denominators``, the imaginary unit and square
-    roots are cleared from denominators.
+    The linear part must be stable, which is not checked. If the value is ``final``, and no integrand, the imaginary
+    unit and square roots are cleared from denominators, and one that would be too long raises ``TooLarge``.
     """
 
     def __init__(
-        self, theory: Theory, observables: Sequence[Observable], times: Sequence[sp.Expr], *, real_denominators: bool
+        self, theory: Theory, observables: Sequence[Observable], times: Sequence[sp.Expr], *, final: bool
     ) -> None:
         start = theory.free.start
         if start is not -sp.oo or any(len(fixed_times(observable, start)) > 1 for observable in observables):
             raise NoClosedForm("the time between two instants needs the eigenvalues of the linear part")
-        super().__init__(theory, observables, times, ByResolvent(theory.free, real_denominators=real_denominators))
+        super().__init__(theory, observables, times, ByResolvent(theory.free, final=final))
 
 
 class ByResolvent:
     """The ``LinearMethod`` for a stationary state at one time."""
 
-    def __init__(self, problem: LinearProblem, *, real_denominators: bool) -> None:
+    def __init__(self, problem: LinearProblem, *, final: bool) -> None:
         check_constant_linear_part(problem)
         self._problem = problem
-        self._real_denominators = real_denominators
+        self._final = final
         self._markov = markov_form(problem)
         if any(sp.re(rate).is_positive for rate in self._markov.memory_rates):
             raise NoClosedForm("the covariance of the noise grows with the delay")
@@ -63,7 +63,7 @@ class ByResolvent:
         return []
 
     def domain(self, exprs: Sequence[sp.Expr]) -> Domain:
-        return smallest_domain(exprs, real_denominators=self._real_denominators)
+        return smallest_domain(exprs, real_denominators=self._final, limited=self._final)
 
     def solve(self, ring: Ring) -> "SteadyMoments":
         return SteadyMoments(ring, self._problem, self._markov)

@@ -11,8 +11,9 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
 import networkx as nx
+from sympy.external.gmpy import GROUND_TYPES
 
-from .domains import NoClosedForm, Number, SparseRows
+from .domains import NoClosedForm, Number, SparseRows, TooLarge
 from .exppoly import ExpPoly, Ring
 from .keys import RUNNING
 
@@ -20,6 +21,15 @@ Unknown = TypeVar("Unknown", bound=Hashable)
 
 _ForcesByPower = dict[int, list[ExpPoly]]
 """f_k for each k: the force on each unknown, as a polynomial in all but the running time."""
+
+
+MAX_UNKNOWNS = 1000 if GROUND_TYPES == "flint" else 120
+"""In one exact linear solve, which then takes some seconds."""
+
+
+def check_unknowns(count: int, most: int = MAX_UNKNOWNS) -> None:
+    if count > most:
+        raise TooLarge(f"it takes linear equations with more than {MAX_UNKNOWNS} unknowns")
 
 
 def coupled_blocks(graph: nx.DiGraph) -> Iterator[list]:
@@ -72,6 +82,7 @@ def _rate_minus_matrix(ring: Ring, rate: Number, matrix: SparseRows) -> SparseRo
 
 def solve_block(ring: Ring, matrix: SparseRows, forces: Sequence[ExpPoly]) -> list[ExpPoly]:
     """x for one coupled block, whose unknowns are numbered from 0."""
+    check_unknowns(len(matrix))
     solution: list[ExpPoly] = [{} for _ in matrix]
     for exponential, by_power in _forces_by_exponential(ring, forces).items():
         rate = ring.rate(exponential)

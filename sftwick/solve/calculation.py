@@ -88,7 +88,7 @@ def new_integrator(
     theory: Theory, observables: Sequence[Observable], times: TimeOrder, by_resolvent: bool
 ) -> BaseIntegrator:
     if by_resolvent:
-        return StationaryIntegrator(theory, observables, times, real_denominators=True)
+        return StationaryIntegrator(theory, observables, times, final=True)
     return Integrator(theory, observables, times)
 
 

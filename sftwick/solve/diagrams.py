@@ -23,6 +23,7 @@ from ..theory.time_orders import Case, TimeOrder, over_time_orders
 from ..theory.traversal import expressions
 from ..topology.graph import Diagram
 from .calculation import Calculation, DiagramSet, Orders, new_integrator
+from .present import formulas
 
 
 def _time_integrals(calculation: Calculation, order: int) -> list[TimeIntegral]:
@@ -63,9 +64,8 @@ def in_one_theory(calculation: Calculation) -> list[Case[Orders]]:
             else:
                 work = partial(_sum_in_worker, space.theory, observables, times, calculation.by_resolvent)
                 values = (integrator.absorb(part) for part in in_batches(work, jobs, n_jobs, f"order {order}"))
-            formula = integrator.formula(integrator.ring.sum(values))
-            orders[order] = space.total([space.contribution(formula, None)])
-        return orders
+            orders[order] = integrator.ring.sum(values)
+        return formulas(integrator, orders, calculation)
 
     return over_time_orders(calculation.observables, space.system.start, value)
 
@@ -90,7 +90,7 @@ def _formula(integral: TimeIntegral, times: TimeOrder) -> sp.Expr:
     if theory.free.start is -sp.oo and has_feedback(theory.free.linear) and _is_damped(integral):
         # The eigenvalues would bring a square root for each line, which the arithmetic can hardly bear.
         with suppress(NoClosedForm):
-            resolvent = StationaryIntegrator(theory, [observable], times, real_denominators=False)
+            resolvent = StationaryIntegrator(theory, [observable], times, final=False)
             return resolvent.formula(resolvent.diagram(observable, diagram))
     integrator = Integrator(theory, [observable], times)
     return integrator.formula(integrator.diagram(observable, diagram))

@@ -144,7 +144,7 @@ def _polished(drifts: Sequence[sp.Expr], state: Sequence[sp.Symbol], point: Arra
     arithmetic = Digits(_DIGITS + 10)
     with arithmetic.precision():
         velocity = arithmetic.function(state, drifts)
-        values = mp.findroot(lambda *x: [mp.convert(entry) for entry in velocity(*x)], tuple(point))
+        values = mp.findroot(lambda *x: [entry.item() for entry in velocity(*x)], tuple(point))
         return tuple(sp.Float(sp.Expr._from_mpmath(mp.re(value), mp.prec), _DIGITS) for value in values)
 
 

@@ -4,10 +4,33 @@ from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
+from ..exact.exppoly import ExpPoly
+from ..exact.formula import by_powers_of_couplings
+from ..exact.integrator import BaseIntegrator
+from ..space.base import Space
 from ..theory.time_orders import Case, pieced
-from .calculation import Expansion, Orders
+from ..theory.times import TIMES
+from ..theory.traversal import expressions
+from .calculation import Calculation, Expansion, Orders
 
 _SHOWN_DIGITS = 15
+
+
+def _couplings(space: Space) -> set[sp.Symbol]:
+    """The parameters that only the vertices hold."""
+    in_vertices = sp.Tuple(*expressions(space.theory.interactions)).free_symbols
+    return in_vertices - sp.Tuple(*expressions(space.theory.free)).free_symbols - TIMES
+
+
+def formulas(integrator: BaseIntegrator, values: Mapping[int, ExpPoly], calculation: Calculation) -> Orders:
+    """The value of each order in textbook form."""
+    space, couplings = calculation.space, _couplings(calculation.space)
+    if calculation.expansion.small is None:
+        values = dict(zip(values, by_powers_of_couplings(integrator.ring, list(values.values()), couplings)))
+    return {
+        order: space.total([space.contribution(integrator.formula(value, couplings), None)])
+        for order, value in values.items()
+    }
 
 
 def sum_of_orders(cases: Sequence[Case[Orders]], expansion: Expansion) -> sp.Expr:

@@ -1,10 +1,11 @@
 """The one place where it is decided how a calculation is done."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..exact.domains import NoClosedForm
+from ..exact.domains import NoClosedForm, TooLarge
 from ..exact.eigenvalues import has_feedback
 from ..theory.time_orders import Case
 from .calculation import Calculation, Orders
@@ -20,6 +21,9 @@ class Route(NamedTuple):
     """What the user is told then, if no other route is left."""
     by_resolvent: bool = False
 
+
+_CALLER = 5
+"""How far up the stack the user is."""
 
 SUMMED = Route(summed, False, "the summed route needs a closed form, but {}; leave method as 'auto'")
 DIAGRAMS = Route(in_one_theory)
@@ -59,14 +63,30 @@ def choose_routes(calculation: Calculation, *, for_table: bool = False) -> list[
     return all_at_once if method == "summed" else all_at_once + one_by_one
 
 
+def _advice(reason: TooLarge, calculation: Calculation) -> str:
+    """Empty if the model has no symbols, since nodes then lose nothing but exactness."""
+    symbols = sorted(calculation.space.theory.free.linear.free_symbols & calculation.space.system.parameters, key=str)
+    if not symbols:
+        return ""
+    return f"the formula is too large, as {reason}; give values to some of {symbols} with model.subs"
+
+
 def follow(routes: list[Route], calculation: Calculation) -> list[Case[Orders]]:
     """The value by the first route that leads through."""
-    refusal = ""
+    refusal = advice = ""
+    is_too_large = False
     for route in routes:
+        if route.by_resolvent and is_too_large:
+            continue
         if route.lists_diagrams and calculation.only is None:
             calculation.check_size()
+        if route is QUADRATURE and advice:
+            warnings.warn(f"{advice}. This result holds integral nodes in its place", stacklevel=_CALLER)
         try:
             return route.solve(replace(calculation, by_resolvent=route.by_resolvent))
-        except NoClosedForm as reason:
+        except TooLarge as reason:
+            is_too_large, advice = True, _advice(reason, calculation)
             refusal = route.refusal.format(reason)
-    raise ValueError(refusal)
+        except NoClosedForm as reason:
+            refusal = refusal if is_too_large else route.refusal.format(reason)
+    raise ValueError(advice or refusal)

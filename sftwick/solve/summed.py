@@ -18,6 +18,7 @@ from ..space.base import Space
 from ..space.observed import ObservedPart
 from ..theory.time_orders import Case, TimeOrder, over_time_orders
 from .calculation import Calculation, Orders
+from .present import formulas
 
 Members = tuple[int, ...]
 """Some arguments of a cumulant, sorted. Equal arguments have one number, which is repeated."""
@@ -88,11 +89,8 @@ def summed(calculation: Calculation) -> list[Case[Orders]]:
 
     def value(times: TimeOrder) -> Orders:
         integrator = calculation.integrator(observables, times)
-        orders = {}
-        for order, terms in enumerate(zip(*(_series(integrator, moments, calculation) for moments in cumulants))):
-            formula = integrator.formula(integrator.ring.sum(terms))
-            orders[order] = space.total([space.contribution(formula, None)])
-        return orders
+        by_order = zip(*(_series(integrator, moments, calculation) for moments in cumulants))
+        return formulas(integrator, dict(enumerate(map(integrator.ring.sum, by_order))), calculation)
 
     try:
         return over_time_orders(observables, space.system.start, value)

@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
 from sftwick.exact.elimination import solve_fraction_free
-from sftwick.exact.polynomials import Polynomials
+from sftwick.exact.polynomials import Polynomials, Work
 
 X, Y = sp.symbols("x y")
 FIELD = sp.QQ.frac_field(X, Y)
@@ -34,7 +34,7 @@ def eliminate(system):
     for (i, j), entry in system.expand().todok().items():
         terms = {monomial: sp.QQ.convert(value) for monomial, value in sp.Poly(entry, X, Y).terms()}
         equations[i][j] = POLYNOMIALS.from_terms(terms)
-    return solve_fraction_free(equations, POLYNOMIALS.constant(1))
+    return solve_fraction_free(equations, POLYNOMIALS.constant(1), Work(2, limited=False))
 
 
 def in_field(polynomial):

@@ -50,8 +50,8 @@ THEORIES = {
 }
 
 
-def both_integrators(theory, real_denominators=True):
-    stationary = StationaryIntegrator(theory, [PAIR], [NOW], real_denominators=real_denominators)
+def both_integrators(theory, final=True):
+    stationary = StationaryIntegrator(theory, [PAIR], [NOW], final=final)
     return stationary, Integrator(theory, [PAIR], [NOW])
 
 
@@ -64,10 +64,10 @@ def series(integrator):
     return [integrator.formula(value) for value in orders]
 
 
-@pytest.mark.parametrize("real_denominators", [True, False])
+@pytest.mark.parametrize("final", [True, False])
 @pytest.mark.parametrize("name", THEORIES)
-def test_summed(name, real_denominators):
-    found, expected = map(series, both_integrators(THEORIES[name], real_denominators))
+def test_summed(name, final):
+    found, expected = map(series, both_integrators(THEORIES[name], final))
     assert expected[0] != 0
     assert expected[ORDER] != 0
     assert all(map(agree, found, expected))
@@ -96,4 +96,4 @@ def test_diagram_by_diagram(name):
 )
 def test_what_is_refused(theory, times, message):
     with pytest.raises(NoClosedForm, match=message):
-        StationaryIntegrator(theory, [PAIR], times, real_denominators=True)
+        StationaryIntegrator(theory, [PAIR], times, final=True)
