@@ -21,6 +21,13 @@ LINEAR_PARTS = {
     "unstable": [[Q(1, 3), 1], [0, -2]],
     "cubic": [[-1, 2, 0], [0, -2, 1], [Q(-1, 2), 0, Q(-3, 2)]],
 }
+ON_REQUEST = {
+    "feedback": [[-1, 0, Q(-3, 2)], [1, -2, Q(1, 4)], [Q(1, 3), 1, Q(-3, 2)]],
+    "feedback with a symbol": [[-gamma, 0, -2], [1, -2, 0], [0, 1, Q(-3, 2)]],
+    "four in a ring": [[-1, 0, 0, -1], [2, -2, 0, 0], [0, 1, Q(-3, 2), Q(1, 3)], [0, 0, 1, -3]],
+    "with the coupling": [[-1 - g, 2 + g**2], [g / 2, Q(-5, 2)]],
+}
+"""Linear parts that are drawn only by name."""
 FEATURES = ("exponential", "cosine", "mean", "skew", "multiplicative", "stratonovich", "initial", "forcing", "space")
 DECAYING = [name for name in LINEAR_PARTS if name not in ("zero", "unstable")]
 TIMES = [Q(1), Q(3, 2), Q(9, 4)]
@@ -34,7 +41,7 @@ class RandomModel:
     def __init__(self, seed, linear, features, start, order):
         self.random, self.features, self.start = random.Random(seed), set(features), start
         self.seed, self.linear, self.order = seed, linear, order
-        self.matrix, self.second_order = sp.Matrix(LINEAR_PARTS[linear]), linear == "second order"
+        self.matrix, self.second_order = sp.Matrix((LINEAR_PARTS | ON_REQUEST)[linear]), linear == "second order"
         self.size, self.spatial = self.matrix.rows, "space" in features
         self.sites = [(Q(0),), (Q(3, 4),)] if self.spatial else [()]
         self.state = sp.symbols(f"z:{self.size}")
@@ -202,7 +209,7 @@ def draw_model(random, linear=None, features=FEATURES, most=3, start=None, order
     linear = linear or random.choice(list(LINEAR_PARTS))
     chosen = set(random.sample(features, random.randint(1, most)))
     if start is None:
-        start = random.choice([Q(3, 4), 0, -sp.oo] if linear in DECAYING else [Q(3, 4), 0])
+        start = random.choice([Q(3, 4), 0, -sp.oo] if linear in (*DECAYING, *ON_REQUEST) else [Q(3, 4), 0])
     if order is None:
         many_modes = chosen & {"space", "cosine", "forcing"} or linear == "cubic"
         hard_rates = linear in ("irrational", "complex", "second order", "symbolic")

@@ -26,12 +26,12 @@ Exponents = tuple[int, ...]
 """A monomial: the power of each generator."""
 
 
-_MAX_PRODUCTS = 10**8 if _FLINT_HAS_POLYNOMIALS else 4 * 10**6
+_MAX_PRODUCTS = 6 * 10**7 if _FLINT_HAS_POLYNOMIALS else 4 * 10**6
 """Of one small term with another: a few seconds."""
-_OVERHEAD = 200 if _FLINT_HAS_POLYNOMIALS else 4
+_OVERHEAD = 600 if _FLINT_HAS_POLYNOMIALS else 4
 """What the shortest product costs."""
 _SMALL_BITS = 200
-_MAX_TERMS = 20_000
+_MAX_TERMS = 50_000
 
 
 def _bulk(polynomial: Polynomial) -> float:

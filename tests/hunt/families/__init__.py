@@ -4,7 +4,7 @@ To add one, write that function with a docstring of one line and list it here. T
 and 1, or those that ``test_slice.py`` names.
 """
 
-from tests.hunt.families import about, in_frequency, in_space, in_time, reported_errors
+from tests.hunt.families import about, in_frequency, in_powers, in_space, in_time, reported_errors
 
 FAMILIES = {
     family.__name__: family
@@ -19,6 +19,11 @@ FAMILIES = {
         in_frequency.spectra,
         in_frequency.self_energies,
         in_frequency.noise_vertices,
+        in_powers.stationary_formulas,
+        in_powers.powers_of_a_coupling,
+        in_powers.powers_in_frequency,
+        in_powers.weak_noise,
+        in_powers.weak_noise_on_a_path,
         about.backgrounds,
         about.paths,
         in_space.structure_factors,

@@ -28,14 +28,14 @@ def _product(left, right):
     return np.convolve(left, right)[: len(left)]
 
 
-def _cumulant(case, events):
+def expected_cumulant(case, events):
     """Of two or three fields."""
     means = [case.expected([event]) for event in events]
     total = case.expected(events)
     if len(events) == 2:
         return total - _product(*means)
     for n, mean in enumerate(means):
-        total -= _product(mean, _cumulant(case, events[:n] + events[n + 1 :]))
+        total -= _product(mean, expected_cumulant(case, events[:n] + events[n + 1 :]))
     return total - _product(_product(means[0], means[1]), means[2])
 
 
@@ -52,11 +52,11 @@ def cumulants(random):
     case = draw_model(random, most=2)
     if random.random() < 0.4:
         fields, events = zip(*case.draw(3, TIMES[:2]))
-        return _trial(case, "cumulant", (list(fields), case.order), lambda: _cumulant(case, events))
+        return _trial(case, "cumulant", (list(fields), case.order), lambda: expected_cumulant(case, events))
     at = {t: random.choice(TIMES), s: random.choice(TIMES)}
     fields, symbolic = zip(*case.draw(1, [t]), *case.draw(1, [s]))
     events = [(at[time], variable) for time, variable in symbolic]
-    return _trial(case, "cumulant", (list(fields), case.order), lambda: _cumulant(case, events), at)
+    return _trial(case, "cumulant", (list(fields), case.order), lambda: expected_cumulant(case, events), at)
 
 
 def responses(random):
