@@ -77,6 +77,10 @@ class Domain(ABC):
         """With what stands under the domain's roots in its shortest form."""
         return formula
 
+    def renew_allowance(self) -> None:
+        """A domain that limits its work counts from zero again."""
+        return
+
     def one_over(self, integer: int) -> Number:
         return self.inverse(self.one * integer)
 

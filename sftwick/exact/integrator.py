@@ -106,6 +106,7 @@ class BaseIntegrator:
 
     def diagram(self, observable: Observable, diagram: Diagram) -> ExpPoly:
         """One diagram, with its symmetry factor."""
+        self.ring.domain.renew_allowance()
         vertices = [self._chains_of_kind(vertex.kind) for vertex in diagram.skeleton.vertices]
         if observable not in self._observable_chains:
             self._observable_chains[observable] = self._tensor_chains(observable)
@@ -116,6 +117,7 @@ class BaseIntegrator:
 
     def formula(self, value: ExpPoly, couplings: Set[sp.Symbol] | None = None) -> sp.Expr:
         """The value as an expression in the fixed times; see ``to_formula``."""
+        self.ring.domain.renew_allowance()
         return to_formula(self.ring, value, dict(enumerate(self._times, 1)), self._start, couplings)
 
     def number(self, value: ExpPoly, times: Sequence[MpNumber]) -> MpNumber:

@@ -49,15 +49,15 @@ class Work:
     def __init__(self, n_generators: int, *, limited: bool) -> None:
         self._limited = limited
         self._per_product = 1 + n_generators / 8
-        self._products = 0.0
+        self.products = 0.0
 
     def add_products(self, pairs: Iterable[tuple[Polynomial, Polynomial]]) -> None:
         """To be called before the pairs are multiplied or divided."""
         if not self._limited:
             return
         for left, right in pairs:
-            self._products += _bulk(left) * _bulk(right) * self._per_product + _OVERHEAD
-            if self._products > _MAX_PRODUCTS or max(len(left), len(right)) > _MAX_TERMS:
+            self.products += _bulk(left) * _bulk(right) * self._per_product + _OVERHEAD
+            if self.products > _MAX_PRODUCTS or max(len(left), len(right)) > _MAX_TERMS:
                 raise TooLarge("its polynomials grow too long")
 
 

@@ -106,6 +106,9 @@ class Quotients(Domain):
         """The polynomial with the square of each root replaced by its radicand."""
         return self._ring.reduce(polynomial, self._relations)
 
+    def renew_allowance(self) -> None:
+        self.work.products = 0
+
     # From and to SymPy
 
     def convert(self, expr: sp.Expr) -> Quotient | None:

@@ -5,7 +5,7 @@ import sympy as sp
 from ..parsing.questions import Question
 from ..space.choice import choose_space
 from .calculation import Calculation, Expansion, Settings
-from .present import sum_of_orders, without_stand_ins
+from .present import sum_of_orders, with_remainder, without_stand_ins
 from .routes import choose_routes, follow
 
 
@@ -15,4 +15,4 @@ def answer(question: Question, expansion: Expansion, settings: Settings) -> sp.E
     routes = choose_routes(calculation)
     cases = follow(routes, calculation) if calculation.orders else []
     value = without_stand_ins(sum_of_orders(cases, expansion), dict(question.stand_ins))
-    return value if expansion.small is None else value + expansion.small.remainder
+    return value if expansion.small is None else with_remainder(value, expansion.small.remainder)

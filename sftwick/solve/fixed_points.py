@@ -21,8 +21,6 @@ Point = tuple[sp.Expr, ...]
 _STARTS = 200
 _DIGITS = 50
 _SAME_POINT = 1e-6
-_MAX_SOLVED_SIZE = 2
-"""Larger systems without symbols are only searched numerically: SymPy may take very long over them."""
 _LONGEST_CLOSED_FORM = 12
 
 
@@ -133,6 +131,7 @@ def _search_starts(size: int) -> Array:
     starts = scales * draw.normal(size=(_STARTS, size))
     # Concentrations are positive together, which chance would seldom give.
     starts[::2] = np.abs(starts[::2])
+    starts[0] = 0
     return starts
 
 
@@ -148,25 +147,25 @@ def _polished(drifts: Sequence[sp.Expr], state: Sequence[sp.Symbol], point: Arra
         return tuple(sp.Float(sp.Expr._from_mpmath(mp.re(value), mp.prec), _DIGITS) for value in values)
 
 
-def _numeric_fixed_points(system: System, drifts: Sequence[sp.Expr]) -> list[Point]:
-    """The stable ones, in closed form where SymPy has a short one."""
+def _in_closed_form(drifts: Sequence[sp.Expr], state: Sequence[sp.Symbol], point: Point) -> Point:
+    """If SymPy has a short one. It is asked only where it is quick to say no."""
+    is_quadratic = all(drift.is_polynomial(*state) and sp.total_degree(drift, *state) <= 2 for drift in drifts)
+    if all(value.is_Rational for value in point) or len(state) > (2 if is_quadratic else 1):
+        return point
+    for exact in _solved(drifts, state):
+        is_short = all(sp.count_ops(value) <= _LONGEST_CLOSED_FORM and value.is_real for value in exact)
+        if is_short and all(abs(evalf(a, _DIGITS) - b) <= 1e-30 * (1 + abs(b)) for a, b in zip(exact, point)):
+            return exact
+    return point
+
+
+def _numeric_fixed_point(system: System, drifts: Sequence[sp.Expr]) -> Point:
     state = system.state
-    periods = _periods(drifts, state)
-    solved = _solved(drifts, state) if len(state) <= _MAX_SOLVED_SIZE else []
-    rounded = {point: np.array([complex(evalf(value, 20)).real for value in point]) for point in solved}
-    starts = [np.zeros(len(state)), *rounded.values(), *_search_starts(len(state))]
-    found = _searched(drifts, state, np.array(starts), periods)
+    found = _searched(drifts, state, _search_starts(len(state)), _periods(drifts, state))
     if system.background and found:
         found = [min(found, key=lambda point: float(np.linalg.norm(point)))]
-
-    def best_form(point: Array) -> Point:
-        for exact, values in rounded.items():
-            is_short = all(sp.count_ops(value) <= _LONGEST_CLOSED_FORM and value.is_real for value in exact)
-            if is_short and np.allclose(values, point, rtol=1e-8, atol=1e-12):
-                return exact
-        return _polished(drifts, state, point)
-
-    return [best_form(point) for point in found]
+    _only_one(system, [tuple(sp.Float(value, 6) for value in point) for point in found], "")
+    return _in_closed_form(drifts, state, _polished(drifts, state, found[0]))
 
 
 def _with_stand_ins(system: System, point: Point) -> FixedPoint:
@@ -187,9 +186,9 @@ def stable_fixed_point(system: System, drifts: Sequence[sp.Expr]) -> FixedPoint:
     if system.background and at_zero:
         return FixedPoint(zero)
     if sp.Tuple(*drifts).free_symbols <= set(state) and not sp.Tuple(*drifts).has(sp.I):
-        stable = _numeric_fixed_points(system, drifts)
-        if len(stable) > 1:
-            stable = [tuple(evalf(value, 6) if value.is_Float else value for value in point) for point in stable]
-    else:
-        stable = list(dict.fromkeys(at_zero + _stable(drifts, state, _solved(drifts, state))))
-    return _with_stand_ins(system, _only_one(system, stable, ""))
+        return _with_stand_ins(system, _numeric_fixed_point(system, drifts))
+    if at_zero and system.size > 1 and not all(drift.is_rational_function(*state) for drift in drifts):
+        # SymPy would not find the others.
+        return FixedPoint(zero)
+    stable = dict.fromkeys(at_zero + _stable(drifts, state, _solved(drifts, state)))
+    return FixedPoint(_only_one(system, list(stable), " in closed form"))

@@ -1,6 +1,7 @@
 """The orders of a calculation, put together as the user gets them."""
 
 from collections.abc import Mapping, Sequence
+from functools import cmp_to_key
 
 import sympy as sp
 
@@ -41,6 +42,14 @@ def sum_of_orders(cases: Sequence[Case[Orders]], expansion: Expansion) -> sp.Exp
     for n in cases[0].value if cases else ():
         terms.append(expansion.factor(n) * pieced([Case(case.value[n], case.condition) for case in cases]))
     return sp.Add(*terms)
+
+
+def with_remainder(series: sp.Expr, remainder: sp.Order) -> sp.Expr:
+    """series + remainder. SymPy would expand each long coefficient, only to find that the remainder leaves it be."""
+    number, rest = series.as_coeff_Add()
+    terms = sp.Add.make_args(rest) if rest != 0 else ()
+    in_order = sorted([*terms, remainder], key=cmp_to_key(sp.Basic.compare))
+    return sp.Add(*([number] if number else []), *in_order, evaluate=False)
 
 
 def without_stand_ins(expr: sp.Expr, stand_ins: Mapping[sp.Dummy, sp.Expr]) -> sp.Expr:

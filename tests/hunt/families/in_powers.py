@@ -40,7 +40,8 @@ def stationary_formulas(random):
     features = ("exponential", "mean", "skew", "multiplicative", "stratonovich", "forcing")
     case = draw_model(random, linear, features, most=2, start=-sp.oo, order=random.choice([1, 1, 2]))
     kind, arguments, oracle = _question(random, case, TIMES[:1])
-    method = random.choice(["auto", "diagrams"])
+    # The lines of one diagram are told apart, which makes its linear equations large.
+    method = random.choice(["auto", "diagrams"]) if linear == "feedback" and case.order == 1 else "auto"
 
     def ask():
         answer = getattr(case.model, kind)(*arguments, case.order, method=method)
