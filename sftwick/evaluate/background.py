@@ -21,8 +21,10 @@ from ..numeric.grids.evolution import Trajectory
 from ..numeric.networks.from_theory import break_times
 from ..theory.times import time
 from .hooks import as_rational
+from .kinks import KINKS
 from .nodes import Numerical
 from .recipe import Recipe, parameter_values
+from .steps import NotSmooth, Steps
 
 
 def _drift_variables(size: int) -> list[sp.Symbol]:
@@ -46,8 +48,11 @@ def _trajectory(problem: sp.Tuple, arithmetic: Arithmetic) -> Trajectory:
 def _at_times(tree: sp.Tuple, times: Array, parameters: Sequence[sp.Expr], arithmetic: Arithmetic) -> Estimate:
     """``parameters`` are the node's values after the time."""
     problem, component = tree
-    trajectory = _trajectory(problem.xreplace(parameter_values(parameters, first=1)), arithmetic)
-    values = trajectory(times)[..., int(component)]
+    problem = problem.xreplace(parameter_values(parameters, first=1))
+    _, initial, start = problem
+    values = _trajectory(problem, arithmetic)(times)[..., int(component)]
+    # Interpolation gives an initial zero only to within rounding, and a limit depends on its being zero.
+    values = np.where(times == arithmetic.number(start), arithmetic.array(initial[component]), values)
     return Estimate(values, 1e3 * arithmetic.eps * magnitude(values))
 
 
@@ -82,6 +87,25 @@ class Background(Numerical):
         return Estimate(value, error)
 
     @classmethod
+    def compute_derivative(
+        cls, recipe: Recipe, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Scalar, n_jobs: int
+    ) -> Estimate:
+        """The Taylor coefficients of y in the parameters obey the Taylor coefficients of its equation."""
+        steps = Steps(recipe.orders)
+        instant, *parameters = steps.added_to(values)
+        (drifts, initial, start), component = recipe.tree.xreplace(parameter_values(parameters, first=1))
+        if steps.occur_in(sp.Tuple(instant, start)) or drifts.has(*KINKS):
+            raise NotSmooth
+        size = len(drifts)
+        expanded = {cls.state(a): steps.polynomial(cls.state, a, size) for a in range(size)}
+        all_drifts = [steps.coefficient(drift.xreplace(expanded), power) for power in steps.powers for drift in drifts]
+        all_initial = [steps.coefficient(value, power) for power in steps.powers for value in initial]
+        problem = sp.Tuple(sp.Tuple(*all_drifts), sp.Tuple(*all_initial), start)
+        highest = len(all_drifts) - size + component
+        value, error = cls.compute(sp.Tuple(problem, highest), [instant], arithmetic, rtol, n_jobs)
+        return Estimate(steps.factorial * value, steps.factorial * error)
+
+    @classmethod
     def estimates(cls, recipe: Recipe, arrays: Sequence[Array], rtol: float, n_jobs: int = 1) -> Estimate:
         """Where only the time varies, one trajectory gives all values at once."""
         times, *parameters = arrays
@@ -100,6 +124,20 @@ class Background(Numerical):
         for a in range(len(drifts)):
             on_solution[self.state(a)] = Background(Recipe(sp.Tuple(problem, a), self.recipe.orders), *self.values)
         return drifts[component].xreplace(on_solution) * instant.diff(symbol)
+
+    def simplest(self) -> sp.Expr:
+        """A derivative by the time follows from the drift, and the value at the start is given."""
+        instant, *parameters = self.values
+        in_time, *in_parameters = self.recipe.orders
+        (_, initial, start), component = self.opened
+        if any(in_parameters):
+            return self
+        if not in_time:
+            return initial[component] if instant == start else self
+        variable = sp.Dummy(real=True)
+        solution = Background(self.recipe.differentiated(0, -in_time), variable, *parameters)
+        derivative = solution.diff(variable, in_time).subs(variable, instant)
+        return derivative.xreplace({node: node.simplest() for node in derivative.atoms(Background)})
 
     def _label(self) -> str:
         _, component = self.recipe.tree

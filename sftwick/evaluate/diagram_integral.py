@@ -4,12 +4,11 @@ Its tree encodes (theory, observable, (counts, only), quadrature): which diagram
 asked for quadrature. Unless they did, it tries the exact integrator first, with rounded eigenvalues.
 """
 
-import sys
-import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
-from typing import NamedTuple
+from functools import lru_cache, partial
+from itertools import product
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -18,97 +17,45 @@ from sympy.printing.latex import LatexPrinter
 from ..algebra.notation import Notation
 from ..aliases import Scalar
 from ..exact.domains import NoClosedForm
-from ..exact.exppoly import ExpPoly
-from ..exact.integrator import Integrator
 from ..exact.propagators import driving_exponentials
-from ..numeric.accuracy import Estimate, real_if_within, refine
-from ..numeric.arithmetic import Arithmetic, Digits, Doubles
-from ..numeric.networks.from_theory import break_times, kernels, networks
-from ..numeric.networks.quadrature import GAUSS_DIMENSIONS, Options, integrate
-from ..precision import mp
+from ..numeric.accuracy import Estimate
+from ..numeric.arithmetic import Arithmetic
 from ..theory.amputation import to_integrate
-from ..theory.observable import Observable, diagrams_of, fixed_times, kick_times
+from ..theory.observable import Observable, fixed_times, kick_times
 from ..theory.problem import Theory
 from ..theory.times import TIMES, is_time_invariant, mean_component, time, with_means_restored
 from ..theory.traversal import expressions, map_expressions
-from ..topology.graph import Diagram
+from .antiderivatives import calls_for_doit, integrated
+from .diagram_sum import DiagramSum, at_most, by_exponentials, by_quadrature, groups_by_exponentials, listed
+from .explicit import Extent, explicit_integral
+from .moving_times import with_times_held
+from .named import fingerprint, is_only_a_name
 from .nodes import Numerical
-from .recipe import parameter_values
+from .recipe import Recipe, parameter, parameter_values
 from .records import decode, encode
+from .samples import agrees
+from .sensitivity import taylor_diagrams
+from .steps import NotSmooth, Steps
 
-_PRECISIONS = 6
-"""How many are tried for the rounded eigenvalues, each with half as many digits again."""
-
-
-class _Diagrams(NamedTuple):
-    """The diagrams with ``counts[k]`` vertices of interaction k, or ``only`` one of their table."""
-
-    theory: Theory
-    observable: Observable
-    counts: tuple[int, ...]
-    only: int | None
+_REWRITTEN = Extent(diagrams=500, products=5000)
+_PRINTED = Extent(diagrams=12, products=40)
+_PRINTED_OPERATIONS = 800
+_ROUGH_RTOL = 1e-3
+_DIFFERENTIATED_DIAGRAMS = 2000
+"""Beyond this, differences of the sum are quicker than derivatives of its diagrams one by one."""
 
 
 @lru_cache(maxsize=64)
-def _read_tree(tree: sp.Basic) -> tuple[_Diagrams, bool]:
+def _read_tree(tree: sp.Basic) -> tuple[DiagramSum, bool]:
     """The diagrams, and whether quadrature was asked for."""
     theory, observable, (counts, only), quadrature = decode(tree)
-    return _Diagrams(theory, observable, counts, only), quadrature
+    return DiagramSum(theory, observable, counts, only), quadrature
 
 
-@lru_cache(maxsize=64)
-def _listed(diagrams: _Diagrams) -> list[Diagram]:
-    # The size of the table was checked when the node was made.
-    table = diagrams_of(diagrams.theory, diagrams.observable, diagrams.counts, sys.maxsize)
-    return table if diagrams.only is None else [table[diagrams.only]]
-
-
-@lru_cache(maxsize=64)
-def _rounded_sum(diagrams: _Diagrams, times: tuple[sp.Expr, ...], digits: int) -> tuple[Integrator, ExpPoly]:
-    """The exponential polynomial at the working precision, whose ``digits`` are given for the sake of the cache."""
-    theory, observable, counts, only = diagrams
-    if only is None and observable.selection == "all":
-        integrator = Integrator(theory, [observable], times, rounded=True)
-        return integrator, integrator.term(observable, counts)
-    groups = to_integrate(theory, observable, _listed(diagrams))
-    integrator = Integrator(theory, list(groups), times, rounded=True)
-    values = (integrator.diagram(observed, diagram) for observed, group in groups.items() for diagram in group)
-    return integrator, integrator.ring.sum(values)
-
-
-def _by_exponentials(diagrams: _Diagrams, values: Mapping[sp.Dummy, sp.Expr], arithmetic: Arithmetic) -> Estimate:
-    """Through the exact integrator, with rounded eigenvalues.
-
-    The observable's times are still symbols, so that one polynomial serves all ``values`` that order them alike.
-    """
-    kicks = kick_times(diagrams.observable)
-
-    def place_in_order(instant: sp.Expr) -> tuple:
-        # A response field comes last among equal times, since R vanishes between them.
-        return instant.xreplace(values), instant in kicks, str(instant)
-
-    times = tuple(sorted(fixed_times(diagrams.observable, diagrams.theory.free.start), key=place_in_order))
-
-    def level(digits: int) -> Estimate:
-        with mp.workdps(digits):
-            integrator, polynomial = _rounded_sum(diagrams, times, digits)
-            numbers = [Digits(digits).number(instant.xreplace(values)) for instant in times]
-            value = integrator.number(polynomial, numbers)
-        return Estimate(value, abs(value) * arithmetic.eps)
-
-    precisions = [(arithmetic.digits + 15) * 3**n // 2**n for n in range(_PRECISIONS)]
-    with mp.workdps(2 * arithmetic.digits):
-        value, error = refine(map(level, precisions), 1e4 * arithmetic.eps)
-    return Estimate(arithmetic.number(real_if_within(value, error)), arithmetic.number(error))
-
-
-def _by_quadrature(diagrams: _Diagrams, arithmetic: Arithmetic, rtol: Scalar, n_jobs: int) -> Estimate:
-    """With R and C on grids. In doubles, integrals over too many times for Gauss rules go to quasi-Monte Carlo."""
-    theory, observable = diagrams.theory, diagrams.observable
-    integrands = networks(theory, observable, _listed(diagrams), arithmetic)
-    qmc = isinstance(arithmetic, Doubles) and any(network.dimension > GAUSS_DIMENSIONS for network in integrands)
-    breaks = frozenset(break_times(expressions((theory, observable))))
-    return integrate(integrands, kernels(theory.free, breaks, arithmetic), Options(rtol, qmc, n_jobs=n_jobs))
+def _with_values(tree: sp.Basic, values: Sequence[sp.Expr]) -> DiagramSum:
+    given = parameter_values(values)
+    symbolic, _ = _read_tree(tree)
+    return map_expressions(symbolic, lambda expr: expr.xreplace(given))
 
 
 def _with_origin(observable: Observable, origin: sp.Expr) -> Observable:
@@ -151,7 +98,7 @@ def _is_exponential(theory: Theory) -> bool:
     return not theory.free.linear.has(time(0))
 
 
-def _check_after_start(diagrams: _Diagrams) -> None:
+def _check_after_start(diagrams: DiagramSum) -> None:
     start = diagrams.theory.free.start
     times = fixed_times(diagrams.observable, start)
     if any(instant < start for instant in times):
@@ -159,9 +106,26 @@ def _check_after_start(diagrams: _Diagrams) -> None:
 
 
 @lru_cache(maxsize=256)
-def _fingerprint(tree: sp.Basic) -> str:
-    """Tells nodes apart in print."""
-    return f"{zlib.crc32(sp.srepr(tree).encode()) >> 16:04x}"
+def _short_integral(node: "DiagramIntegral") -> sp.Expr | None:
+    """The explicit integral, if it is short enough to print."""
+    try:
+        integral = node._written_out(_PRINTED)
+    except ValueError:
+        return None
+    return integral if sp.count_ops(integral) <= _PRINTED_OPERATIONS else None
+
+
+@lru_cache(maxsize=1024)
+def _closed_form(node: "DiagramIntegral", calls: int) -> sp.Expr | None:
+    """Kept, since ``simplify`` and ``limit`` ask for it again and again."""
+    # Code may give other values tomorrow, and SymPy integrates no node.
+    if node.recipe.holds_code or node.opened.has(Numerical):
+        return None
+    integral = _short_integral(node)
+    if integral is None or any(map(is_only_a_name, integral.atoms(AppliedUndef))):
+        return None
+    formula = integrated(integral, calls)
+    return formula if formula is not None and agrees(node, formula) else None
 
 
 class DiagramIntegral(Numerical):
@@ -169,6 +133,7 @@ class DiagramIntegral(Numerical):
 
     It is a function of the times, positions and parameters that it shows. ``evalf`` gives it to any precision,
     and ``lambdify`` on arrays to a relative 1e-8; each warns where it falls short.
+    ``rewrite(Integral)`` and ``latex`` write the integral out, and ``doit`` hands it to SymPy.
     """
 
     rtol = 1e-8
@@ -200,17 +165,84 @@ class DiagramIntegral(Numerical):
     def compute(
         cls, tree: sp.Basic, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Scalar, n_jobs: int
     ) -> Estimate:
-        given = parameter_values(values)
         symbolic, quadrature = _read_tree(tree)
-        diagrams = map_expressions(symbolic, lambda expr: expr.xreplace(given))
+        diagrams = _with_values(tree, values)
         _check_after_start(diagrams)
         if not quadrature:
-            at_symbolic_times = replace(symbolic.observable, terms=diagrams.observable.terms)
-            try:
-                return _by_exponentials(diagrams._replace(observable=at_symbolic_times), given, arithmetic)
-            except NoClosedForm:
-                pass
-        return _by_quadrature(diagrams, arithmetic, rtol, n_jobs)
+            at_symbolic_times = diagrams._replace(
+                observable=replace(symbolic.observable, terms=diagrams.observable.terms)
+            )
+            with suppress(NoClosedForm):
+                return by_exponentials(at_symbolic_times, parameter_values(values), arithmetic)
+        return by_quadrature(diagrams.theory, {diagrams.observable: listed(diagrams)}, arithmetic, rtol, n_jobs)
+
+    @classmethod
+    def compute_derivative(
+        cls, recipe: Recipe, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Scalar, n_jobs: int
+    ) -> Estimate:
+        _, quadrature = _read_tree(recipe.tree)
+        _check_after_start(_with_values(recipe.tree, values))
+        steps = Steps(recipe.orders)
+        diagrams = _with_values(recipe.tree, steps.added_to(values))
+        table = at_most(diagrams, _DIFFERENTIATED_DIAGRAMS)
+        if table is None:
+            raise NotSmooth
+        whole = to_integrate(diagrams.theory, diagrams.observable, table)
+        theory, groups = taylor_diagrams(*with_times_held(diagrams.theory, whole, steps), steps)
+        if not groups:
+            # No term depends on the parameter, but the integral must still exist.
+            cls.compute(recipe.tree, values, arithmetic, _ROUGH_RTOL, n_jobs)
+            return Estimate(arithmetic.number(0), 0.0)
+        coefficient = None
+        if not quadrature:
+            with suppress(NoClosedForm):
+                coefficient = groups_by_exponentials(theory, groups, arithmetic)
+        value, error = coefficient or by_quadrature(theory, groups, arithmetic, rtol, n_jobs)
+        return Estimate(steps.factorial * value, steps.factorial * error)
+
+    @classmethod
+    def roughest_parameter(cls, recipe: Recipe) -> int:
+        diagrams, _ = _read_tree(recipe.tree)
+        times = sp.Tuple(*expressions(diagrams.observable.times))
+        moving = (i for i, order in enumerate(recipe.orders) if order and times.has(parameter(i)))
+        return next(moving, super().roughest_parameter(recipe))
+
+    @classmethod
+    def is_slow_in_mpmath(cls, recipe: Recipe) -> bool:
+        """The tables of a stationary state are long, and so is a rule in three times."""
+        diagrams, quadrature = _read_tree(recipe.tree)
+        is_large = diagrams.theory.free.start is -sp.oo or sum(diagrams.counts) > 2
+        return is_large and (quadrature or not _is_exponential(diagrams.theory))
+
+    def jumps_at(self, point: Sequence[sp.Expr]) -> bool:
+        """A response jumps where its time meets that of the kick."""
+        diagrams, _ = _read_tree(self.recipe.tree)
+        instants = {at.upper for at in diagrams.observable.times if at.lower is None}
+        gaps = [kick - instant for kick, instant in product(kick_times(diagrams.observable) & instants, instants)]
+        return any(self.vanishes_only_at(gap, point) for gap in gaps) or super().jumps_at(point)
+
+    def _written_out(self, extent: Extent) -> sp.Expr:
+        def plain(values: Sequence[sp.Expr], *, formulas: bool) -> sp.Expr:
+            # The exact integrator takes no floats.
+            exact = [value.xreplace({x: sp.Rational(str(x)) for x in value.atoms(sp.Float)}) for value in values]
+            return explicit_integral(_with_values(self.recipe.tree, exact), extent, formulas=formulas)
+
+        # A derivative may be asked for just where a formula for R or C has a removable pole.
+        for formulas in True, False:
+            integral = self.derivative_of(partial(plain, formulas=formulas))
+            if not integral.has(sp.nan, sp.zoo):
+                return integral
+        raise ValueError(f"the integrand of {self} is singular at these values")
+
+    def _eval_rewrite_as_Integral(self, *args: sp.Basic, **hints: object) -> sp.Expr:
+        integral = self._written_out(_REWRITTEN)
+        return integral.xreplace({inner: inner.rewrite(sp.Integral) for inner in integral.atoms(Numerical)})
+
+    def doit(self, **hints: object) -> sp.Expr:
+        """SymPy's formula for the integral, if it soon finds one that has the node's values; else the node."""
+        node = super().doit(**hints)
+        formula = _closed_form(node, calls_for_doit()) if hints.get("integrals", True) else None
+        return node if formula is None else formula
 
     @property
     def _order(self) -> int:
@@ -218,8 +250,15 @@ class DiagramIntegral(Numerical):
         return sum(diagrams.counts)
 
     def _label(self) -> str:
-        return f"order {self._order}, {_fingerprint(self.recipe.tree)}"
+        return f"order {self._order}, {fingerprint(self.recipe.tree)}"
 
     def _formula(self, printer: LatexPrinter) -> str:
-        head = rf"\mathcal{{I}}^{{({self._order})}}_{{\mathrm{{{_fingerprint(self.recipe.tree)}}}}}"
+        head = rf"\mathcal{{I}}^{{({self._order})}}_{{\mathrm{{{fingerprint(self.recipe.tree)}}}}}"
         return Notation.of(printer).symbol(head, (), self.values)
+
+    def _latex(self, printer: LatexPrinter) -> str:
+        # LaTeXFormatter prints with a Notation. It promises lines that fit a page, and cannot break an integral.
+        integral = None if isinstance(printer, Notation) else _short_integral(self)
+        if integral is None:
+            return super()._latex(printer)
+        return rf"\left[{Notation.of(printer)._print(integral)}\right]"

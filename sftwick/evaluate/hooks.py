@@ -16,10 +16,12 @@ from ..numeric.accuracy import Estimate, least_accurate, warn_unless_within
 from ..numeric.arithmetic import Arithmetic, Digits, Doubles
 from ..precision import MpNumber, evalf, for_user, mp
 from . import generated
+from .default_digits import enough_for_default
 from .recipe import Recipe
 
 _SYMPY_GUARD_BITS = 20
 """SymPy asks for about so many bits beyond the user's digits."""
+_DOUBLE_BITS = 53
 _BEST_IN_DOUBLES = 1e-12
 _NEAR_MISS = 30
 """A result that missed its tolerance by more than this factor will not meet a tighter one."""
@@ -35,6 +37,9 @@ class Computable(Protocol):
 
     @classmethod
     def estimates(cls, recipe: Recipe, arrays: Sequence[Array], rtol: float) -> Estimate: ...
+
+    @classmethod
+    def is_slow_in_mpmath(cls, recipe: Recipe) -> bool: ...
 
 
 def as_rational(number: Scalar) -> sp.Expr:
@@ -65,7 +70,7 @@ def _best(attempts: Sequence[_Attempt]) -> Estimate:
     return min(results, key=lambda result: result.error, default=Estimate(0, inf))
 
 
-def _precisely(node_class: type[Computable], recipe: Recipe, values: Sequence[sp.Expr], rtol: Scalar) -> Estimate:
+def precisely(node_class: type[Computable], recipe: Recipe, values: Sequence[sp.Expr], rtol: Scalar) -> Estimate:
     """In doubles if they will do, else in mpmath. What fell short once is not tried again for yet more digits."""
     attempts = _attempts(node_class.__name__, recipe, tuple(values))
     for asked in max(float(rtol), _BEST_IN_DOUBLES), rtol:
@@ -79,7 +84,7 @@ def _precisely(node_class: type[Computable], recipe: Recipe, values: Sequence[sp
     return _best(attempts)
 
 
-def _exact_value(value: sp.Expr, digits: int) -> sp.Expr:
+def exact_value(value: sp.Expr, digits: int) -> sp.Expr:
     return as_rational(value if value.is_Rational or value.is_Float else evalf(value, digits))
 
 
@@ -91,19 +96,34 @@ def _part_for_sympy(part: MpNumber, error: Scalar, prec: int) -> tuple[tuple | N
     return part._mpf_, min(right_bits, prec)
 
 
+def _evalf_estimate(node: sp.Expr, prec: int, rtol: Scalar, options: dict) -> Estimate:
+    values = [exact_value(value, prec_to_dps(prec) + 12) for value in node.values]
+    # One call of evalf may come back for more digits, with the same options.
+    recipes = options.setdefault("sftwick_recipes", {})
+    if node.recipe not in recipes:
+        recipes[node.recipe] = node.recipe.as_of_now()
+    return precisely(type(node), recipes[node.recipe], values, rtol)
+
+
+def _in_doubles_if_they_do(options: dict) -> dict[sp.Expr, Estimate]:
+    """All nodes of the expression that the user is evaluating, if doubles are good enough for that."""
+    if "sftwick_doubles" not in options:
+        options["sftwick_doubles"] = enough_for_default(
+            lambda node: _evalf_estimate(node, _DOUBLE_BITS, _BEST_IN_DOUBLES, options), options.get("subs", {})
+        )
+    return options["sftwick_doubles"]
+
+
 def evalf_node(node: sp.Expr, prec: int, options: dict) -> tuple:
     """A node's entry in SymPy's ``evalf_table``: the real and imaginary parts to ``prec`` bits, and their accuracy."""
     node = node.subs(options.get("subs", {}))
     if not all(value.is_number or not value.free_symbols for value in node.values):
         raise NotImplementedError
-    values = [_exact_value(value, prec_to_dps(prec) + 12) for value in node.values]
-    # One call of evalf may come back for more digits, with the same options.
-    recipes = options.setdefault("sftwick_recipes", {})
-    if node.recipe not in recipes:
-        recipes[node.recipe] = node.recipe.as_of_now()
-    result = _precisely(type(node), recipes[node.recipe], values, mp.ldexp(1, -prec))
-    users_bits = max(prec - _SYMPY_GUARD_BITS, prec // 2)
-    warn_unless_within(result, mp.ldexp(1, -users_bits), type(node).__name__)
+    result = _in_doubles_if_they_do(options).get(node) if node.is_slow_in_mpmath(node.recipe) else None
+    if result is None:
+        result = _evalf_estimate(node, prec, mp.ldexp(1, -prec), options)
+        users_bits = max(prec - _SYMPY_GUARD_BITS, prec // 2)
+        warn_unless_within(result, mp.ldexp(1, -users_bits), type(node).__name__)
     with mp.workprec(prec + 10):
         number = mp.convert(result.value)
         real, real_bits = _part_for_sympy(number.real, result.error, prec)
@@ -139,7 +159,7 @@ class NodeFunction:
         return result.value[()]
 
     def _in_mpmath(self, recipe: Recipe, values: Sequence[MpNumber]) -> MpNumber:
-        result = _precisely(self.node_class, recipe, [as_rational(value) for value in values], +mp.eps)
+        result = precisely(self.node_class, recipe, [as_rational(value) for value in values], +mp.eps)
         warn_unless_within(result, 10 * mp.eps, self.node_class.__name__)
         return +mp.convert(result.value)
 

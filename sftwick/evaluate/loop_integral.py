@@ -113,7 +113,8 @@ class LoopIntegral(Numerical):
         return self._loops.integrand
 
     def _eval_rewrite_as_Integral(self, *args: sp.Basic, **hints: object) -> sp.Expr:
-        return self if self.recipe.is_derivative else _as_integral(self._loops)
+        tree = self.recipe.tree
+        return self.derivative_of(lambda values: _as_integral(decode(tree.xreplace(parameter_values(values)))))
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         """Under the integral sign, unless the symbol may move the region."""
@@ -137,6 +138,12 @@ class LoopIntegral(Numerical):
     def _formula(self, printer: LatexPrinter) -> str:
         notation = Notation.of(printer)
         return self.latex_measure(notation) + notation.factor(self.integrand)
+
+    def _latex(self, printer: LatexPrinter) -> str:
+        if self.recipe.is_derivative:
+            # The formula shows no list of arguments, to which a numbered derivative could refer.
+            return rf"\left[{Notation.of(printer)._print(self.rewrite(sp.Integral))}\right]"
+        return super()._latex(printer)
 
     def _sympystr(self, printer: StrPrinter) -> str:
         if self.recipe.is_derivative:

@@ -1,6 +1,7 @@
 """Nodes: expressions whose value takes a numerical method, which ``evalf`` and ``lambdify`` both run."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import ClassVar
 
 import numpy as np
@@ -21,8 +22,11 @@ from ..numeric.accuracy import Estimate
 from ..numeric.arithmetic import Arithmetic, Doubles
 from ..numeric.codegen import OwnPrinter, no_formula
 from .differences import numerical_derivative
+from .expansion import node_leading_term, node_series
 from .hooks import NodeFunction, as_rational, evalf_node, published
+from .kinks import JUMPS, switches
 from .recipe import Recipe, parameter_numbering, parameter_values
+from .steps import NotSmooth
 
 
 def comma_separated(printer: Printer, exprs: Iterable[sp.Basic]) -> str:
@@ -103,25 +107,45 @@ class Numerical(sp.Expr):
                 raise no_formula(function.body.func)
         with arithmetic.precision():
             if recipe.is_derivative:
-                return cls._slope(recipe, values, arithmetic, rtol, n_jobs)
-            value, error = cls.compute(recipe.tree, values, arithmetic, rtol, n_jobs)
+                value, error = cls._derivative(recipe, values, arithmetic, rtol, n_jobs)
+            else:
+                value, error = cls.compute(recipe.tree, values, arithmetic, rtol, n_jobs)
         # A function that is given as Python code returns doubles, whatever precision we work in.
         error_of_code = 4 * Doubles().eps * abs(value) if recipe.holds_code else 0
         return Estimate(value, error + error_of_code)
 
     @classmethod
-    def _slope(
+    def compute_derivative(
         cls, recipe: Recipe, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Scalar, n_jobs: int
     ) -> Estimate:
-        """One of the recipe's derivatives, by differences of the recipe without it."""
-        i = next(i for i, order in enumerate(recipe.orders) if order)
-        primitive = recipe.differentiated(i, -1)
-        tighter = max(rtol / 1000, 1000 * arithmetic.eps)
+        """As ``compute``, for the recipe's derivative and without differences; or else it raises ``NotSmooth``."""
+        raise NotSmooth
+
+    @classmethod
+    def roughest_parameter(cls, recipe: Recipe) -> int:
+        """Of those that the recipe is differentiated by, the one that most likely needs differences."""
+        return next(i for i, order in enumerate(recipe.orders) if order)
+
+    @classmethod
+    def is_slow_in_mpmath(cls, recipe: Recipe) -> bool:
+        """Whether digits beyond those of doubles take minutes."""
+        return False
+
+    @classmethod
+    def _derivative(
+        cls, recipe: Recipe, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Scalar, n_jobs: int
+    ) -> Estimate:
+        with suppress(NotSmooth):
+            return cls.compute_derivative(recipe, values, arithmetic, rtol, n_jobs)
+        i = cls.roughest_parameter(recipe)
+        order = recipe.orders[i]
+        primitive = recipe.differentiated(i, -order)
+        tighter = max(rtol / 1000**order, 1000 * arithmetic.eps)
 
         def at(value: sp.Expr) -> Estimate:
             return cls.estimate(primitive, [*values[:i], value, *values[i + 1 :]], arithmetic, tighter, n_jobs)
 
-        return numerical_derivative(at, values[i], arithmetic, rtol)
+        return numerical_derivative(at, values[i], order, arithmetic, rtol)
 
     @classmethod
     def estimates(cls, recipe: Recipe, arrays: Sequence[Array], rtol: float, n_jobs: int = 1) -> Estimate:
@@ -146,6 +170,42 @@ class Numerical(sp.Expr):
             partial = self.func(self.recipe.differentiated(i), *self.values)
             terms.append(value.diff(symbol) * partial)
         return sp.Add(*terms)
+
+    def derivative_of(self, formula: Callable[[Sequence[sp.Expr]], sp.Expr]) -> sp.Expr:
+        """What the node is, given what it is without its derivatives as a function of its values."""
+        orders = self.recipe.orders
+        variables = {
+            i: sp.Dummy(f"p{i + 1}", real=True, positive=value.is_positive or None)
+            for i, value in enumerate(self.values)
+            if orders[i]
+        }
+        expr = formula([variables.get(i, value) for i, value in enumerate(self.values)])
+        for i, variable in variables.items():
+            expr = expr.diff(variable, orders[i])
+        return expr.subs({variable: self.values[i] for i, variable in variables.items()})
+
+    def vanishes_only_at(self, part: sp.Expr, point: Sequence[sp.Expr]) -> bool:
+        """Whether a part of the tree is zero with the values ``point``, and not with the node's own."""
+        there, here = (sp.expand(part.xreplace(parameter_values(values))) for values in (point, self.values))
+        return bool(there.is_zero and not here.is_zero)
+
+    def jumps_at(self, point: Sequence[sp.Expr]) -> bool:
+        """Whether its value there may differ from the limit as its values tend there."""
+        jumps = self.recipe.tree.atoms(*JUMPS)
+        return any(self.vanishes_only_at(switch, point) for jump in jumps for switch in switches(jump))
+
+    def simplest(self) -> sp.Expr:
+        """A formula where one is at hand without any work, as at the start of a solution; else the node."""
+        return self
+
+    def doit(self, **hints: object) -> sp.Expr:
+        return super().doit(**hints).simplest()
+
+    def _eval_nseries(self, x: sp.Symbol, n: int, logx: sp.Expr | None, cdir: int = 0) -> sp.Expr:
+        return node_series(self, x, n, cdir) if self.has(x) else self
+
+    def _eval_as_leading_term(self, x: sp.Symbol, logx: sp.Expr | None, cdir: int) -> sp.Expr:
+        return node_leading_term(self, x, cdir) if self.has(x) else self
 
     def _code(self, printer: AbstractPythonCodePrinter, *, precise: bool) -> str:
         function = NodeFunction(type(self), self.recipe, precise, inner=isinstance(printer, OwnPrinter))

@@ -164,3 +164,7 @@ class Recipe(sp.Atom):
             return self
         recipe, _ = self.with_formulas(changes)
         return recipe
+
+
+def is_node(expr: sp.Basic) -> bool:
+    return bool(expr.args) and isinstance(expr.args[0], Recipe)
