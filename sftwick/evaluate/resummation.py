@@ -9,12 +9,14 @@ from sympy.printing.latex import LatexPrinter
 from ..algebra.names import as_count
 from ..aliases import Scalar
 from ..numeric.accuracy import AccuracyWarning, Estimate, real_if_within, refine
-from ..numeric.arithmetic import DOUBLE_DIGITS, Arithmetic
+from ..numeric.arithmetic import DOUBLE_DIGITS, Arithmetic, Digits, Doubles
 from ..precision import mp
 from .borel_transform import borel_integral, borel_transform
 from .nodes import Numerical
 from .recipe import Recipe
-from .series import COEFFICIENT_DIGITS, Approximant, approximant, read_series, rounded_coefficient
+from .series import COEFFICIENT_DIGITS, Approximant, approximant, rounded_coefficient
+from .steps import NotSmooth
+from .truncated import TruncatedSeries, for_each_series
 
 _DOUBLINGS = 6
 """How many precisions are tried for a Borel sum."""
@@ -32,14 +34,33 @@ def _approximant_as_shown(coefficients: Sequence[sp.Expr], m: int, n: int) -> Ap
     return Approximant([p.evalf(digits) for p in ratio.numerator], [q.evalf(digits) for q in ratio.denominator])
 
 
-def _power_sum(coefficients: Sequence[sp.Expr], variable: sp.Expr, stride: int = 1) -> sp.Expr:
+def _power_sum(coefficients: Sequence[sp.Expr], variable: sp.Expr, stride: sp.Rational = sp.S.One) -> sp.Expr:
     return sp.Add(*(c * variable ** (stride * k) for k, c in enumerate(coefficients)))
 
 
-def pade(expr: sp.Expr, g: sp.Symbol, m: int, n: int) -> sp.Expr:
+def _pade_of(series: TruncatedSeries, m: int, n: int) -> sp.Expr:
+    x, coefficients, first, stride, end = series
+    # The degrees count from here.
+    origin = 0 if first.is_Integer and first >= 0 else first
+    if origin + m + n >= end:
+        base = x if x.is_Symbol else f"({x})"
+        needed, unknown = (power if power.is_Integer else f"({power})" for power in (origin + sp.S(m + n), end))
+        raise ValueError(f"[{m}/{n}] needs the series through {base}**{needed}, and it ends before {base}**{unknown}")
+    if origin + m < first:
+        raise ValueError(f"the series starts at {x**first}, so m must be at least {first}")
+    ratio = _approximant_as_shown(coefficients, int((origin + m - first) // stride), int(n // stride))
+    if ratio is None:
+        raise ValueError(f"this series has no [{m}/{n}] approximant; choose other degrees")
+    return x**first * _power_sum(ratio.numerator, x, stride) / _power_sum(ratio.denominator, x, stride)
+
+
+def pade(expr: sp.Expr, g: sp.Expr, m: int, n: int) -> sp.Expr:
     """The ratio of polynomials in g, of degrees at most m and n, that agrees with the series through g**(m + n).
 
-    Degrees count powers of g, also for a series in even powers only. Coefficients may be symbolic.
+    Degrees count powers of g, also for a series in even powers only. Coefficients may be symbolic. An ``O``
+    term says how far the series is known. With ``O(V**-3, (V, oo))``, or with ``1/V`` for g, it is one in 1/V.
+    A first power that is negative or fractional is taken out, and the degrees are those of the rest. A matrix or
+    a ``Piecewise`` is taken entry by entry.
 
     >>> import sympy as sp, sftwick as sw
     >>> g = sp.Symbol("g")
@@ -47,16 +68,7 @@ def pade(expr: sp.Expr, g: sp.Symbol, m: int, n: int) -> sp.Expr:
     (5*g + 1)/(8*g + 1)
     """
     m, n = as_count(m, "the degree m"), as_count(n, "the degree n")
-    coefficients, first, stride = read_series(expr, g)
-    known = first + stride * len(coefficients) - 1
-    if m + n > known:
-        raise ValueError(f"[{m}/{n}] needs the series through {g}**{m + n}, and it is known through {g}**{known}")
-    if m < first:
-        raise ValueError(f"the series starts at {g}**{first}, so m must be at least {first}")
-    ratio = _approximant_as_shown(coefficients, (m - first) // stride, n // stride)
-    if ratio is None:
-        raise ValueError(f"this series has no [{m}/{n}] approximant; choose other degrees")
-    return g**first * _power_sum(ratio.numerator, g, stride) / _power_sum(ratio.denominator, g, stride)
+    return for_each_series(lambda series: _pade_of(series, m, n), expr, g)
 
 
 class BorelSum(Numerical):
@@ -87,6 +99,35 @@ class BorelSum(Numerical):
             warnings.warn(f"{message}, ambiguous by {mp.nstr(ambiguity, 2)}", AccuracyWarning, stacklevel=2)
         return Estimate(arithmetic.number(real_if_within(value, error)), arithmetic.number(error))
 
+    @classmethod
+    def compute_derivative(
+        cls, recipe: Recipe, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Scalar, n_jobs: int
+    ) -> Estimate:
+        """At w = 0, where the sum is not analytic, the derivatives are those of its asymptotic series."""
+        w, *coefficients = values
+        k, *by_coefficients = recipe.orders
+        if w == 0 and k < len(coefficients):
+            return Estimate(arithmetic.number(cls(recipe, *values).simplest()), 0)
+        if w == 0 and not any(by_coefficients):
+            numerator, denominator = borel_transform(coefficients, int(recipe.tree))
+            transform = numerator.as_expr() / denominator.as_expr()
+            at_zero = transform.diff(numerator.gen, k).subs(numerator.gen, 0)
+            return Estimate(arithmetic.number(sp.factorial(k) * at_zero), 0)
+        if not isinstance(arithmetic, Doubles):
+            raise NotSmooth
+        # Digits are cheap here, and differences lose some.
+        value, error = cls.estimate(recipe, values, Digits(2 * DOUBLE_DIGITS), rtol, n_jobs)
+        return Estimate(arithmetic.number(value), float(error + arithmetic.eps * abs(value)))
+
+    def simplest(self) -> sp.Expr:
+        """At w = 0 it has the derivatives of its series."""
+        w, *coefficients = self.values
+        k, *by_coefficients = self.recipe.orders
+        if w != 0 or k >= len(coefficients):
+            return self
+        is_by_own_coefficient = by_coefficients[k] == sum(by_coefficients) == 1
+        return sp.factorial(k) * (int(is_by_own_coefficient) if any(by_coefficients) else coefficients[k])
+
     def _label(self) -> str:
         """The degrees of the approximant."""
         _, *coefficients = self.values
@@ -110,31 +151,36 @@ def _warn_of_poles(coefficients: Sequence[sp.Expr], m: int, w: sp.Expr) -> None:
             f"for {w} > 0 the Borel transform has a pole on the integration path, at {poles[0].evalf(4)}; "
             "values will be principal values. Another m may avoid it",
             AccuracyWarning,
-            stacklevel=3,
+            stacklevel=6,
         )
 
 
-def borel(expr: sp.Expr, g: sp.Symbol, *, m: int | None = None) -> sp.Expr:
+def _borel_of(series: TruncatedSeries, m: int | None) -> sp.Expr:
+    x, coefficients, first, stride, _ = series
+    w = x**stride
+    order = len(coefficients) - 1
+    m = order // 2 if m is None else m
+    if m > order:
+        raise ValueError(f"m must be at most {order}, the order of the series in {w}; got {m}")
+    if order == 0 or all(c == 0 for c in coefficients):
+        return coefficients[0] * x**first
+    _warn_of_poles(coefficients, m, w)
+    values = [w, *coefficients]
+    return x**first * BorelSum(Recipe(sp.Integer(m), orders=[0] * len(values)), *values)
+
+
+def borel(expr: sp.Expr, g: sp.Expr, *, m: int | None = None) -> sp.Expr:
     """The Borel-Pade sum of a series in g, as an expression for ``subs``, ``evalf`` and ``lambdify``.
 
     The series is taken in the highest power of g that it can be: in g**2 if its powers are all even. Its
     coefficients, divided by k!, are continued by a Pade approximant whose numerator has degree m in that
     variable, by default half the order. A pole on the integration path draws an ``AccuracyWarning``, and the
-    value is then the principal value.
+    value is then the principal value. It takes the same series as ``pade``.
 
     >>> import sympy as sp, sftwick as sw
     >>> g = sp.Symbol("g")
     >>> sw.borel(1 - g + 2*g**2 - 6*g**3, g).subs(g, 1).evalf(10)
     0.5963473623
     """
-    coefficients, first, stride = read_series(expr, g)
-    w = g**stride
-    order = len(coefficients) - 1
-    m = order // 2 if m is None else as_count(m, "the degree m")
-    if m > order:
-        raise ValueError(f"m must be at most {order}, the order of the series in {w}; got {m}")
-    if order == 0:
-        return coefficients[0] * g**first
-    _warn_of_poles(coefficients, m, w)
-    values = [w, *coefficients]
-    return g**first * BorelSum(Recipe(sp.Integer(m), orders=[0] * len(values)), *values)
+    degree = None if m is None else as_count(m, "the degree m")
+    return for_each_series(lambda series: _borel_of(series, degree), expr, g)

@@ -1,4 +1,4 @@
-"""A truncated series, and its Pade approximants.
+"""The Pade approximants of a series.
 
 The approximant [m/n] of sum_k c_k x**k is P/Q, of degrees at most m and n, with q_0 = 1 and
 
@@ -6,29 +6,15 @@ The approximant [m/n] of sum_k c_k x**k is P/Q, of degrees at most m and n, with
 """
 
 from collections.abc import Sequence
-from math import gcd
 from typing import NamedTuple
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from .. import limits
-from ..algebra.monomials import NotPolynomial, monomials
-from ..algebra.names import as_expression, check_distinct_names
-from ..algebra.sizes import degree
-from ..aliases import ExprLike
 from ..precision import evalf
 
 COEFFICIENT_DIGITS = 60
 """Irrational coefficients keep this many digits, since the equations for an approximant are ill-conditioned."""
-
-
-class TruncatedSeries(NamedTuple):
-    """The series g**first * sum(coefficients[k] * g**(stride*k)), as far as it is known."""
-
-    coefficients: list[sp.Expr]
-    first: int
-    stride: int
 
 
 class Approximant(NamedTuple):
@@ -36,25 +22,6 @@ class Approximant(NamedTuple):
 
     numerator: list[sp.Expr]
     denominator: list[sp.Expr]
-
-
-def read_series(expr: ExprLike, symbol: sp.Symbol) -> TruncatedSeries:
-    """With the longest stride that fits. An ``O`` term says that the coefficients up to it are known."""
-    if not isinstance(symbol, sp.Symbol):
-        raise TypeError(f"the variable of the series must be a Symbol; got {symbol!r}")
-    series = as_expression(expr, "the series")
-    check_distinct_names([series, symbol])
-    limits.ORDER.check(degree(series, lambda part: part == symbol), "the series")
-    try:
-        terms = monomials(series.removeO(), [symbol])
-    except NotPolynomial as error:
-        raise ValueError(f"the series must be a polynomial in {symbol}, and {error.args[0]} is not") from None
-    by_power = {len(factors): coefficient for factors, coefficient in terms.items()} or {0: sp.S.Zero}
-    first = min(by_power)
-    end = max(max(by_power) + 1, series.getn() or 0)
-    stride = gcd(*(power - first for power in by_power)) or 1
-    coefficients = [by_power.get(power, sp.S.Zero) for power in range(first, end, stride)]
-    return TruncatedSeries(coefficients, first, stride)
 
 
 def rounded_coefficient(value: sp.Expr) -> sp.Rational:

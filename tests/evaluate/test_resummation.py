@@ -66,3 +66,40 @@ def test_pade():
 def test_bad_input(ask, message):
     with pytest.raises(ValueError, match=message):
         ask()
+
+
+V = sp.Symbol("V", positive=True)
+
+
+@pytest.mark.parametrize(
+    ("series", "variable", "wanted"),
+    [
+        (1 - 3 * g + 24 * g**2 + sp.O(g**3), g, (5 * g + 1) / (8 * g + 1)),
+        (1 + g + sp.O(g**3), g, 1 + g),
+        (1 - 3 / V + 24 / V**2 + sp.O(V**-3, (V, sp.oo)), V, (V + 5) / (V + 8)),
+        (1 - 3 / V + 24 / V**2, 1 / V, (V + 5) / (V + 8)),
+        (V - 3 + 24 / V + sp.O(V**-2, (V, sp.oo)), 1 / V, V * (V + 5) / (V + 8)),
+        (sp.sqrt(V) * (1 - 3 * V + 24 * V**2 + sp.O(V**3)), V, sp.sqrt(V) * (5 * V + 1) / (8 * V + 1)),
+        (sum(V ** sp.Rational(n, 2) for n in range(5)) + sp.O(V ** sp.Rational(5, 2)), V, 1 / (1 - sp.sqrt(V))),
+    ],
+)
+def test_series_with_an_order_term(series, variable, wanted):
+    assert sp.simplify(sw.pade(series, variable, 1, 1) - wanted) == 0
+
+
+def test_an_order_term_says_which_zeros_are_known():
+    assert sw.pade(1 + g**2 + sp.O(g**4), g, 1, 2) == 1 / (1 - g**2)
+    for unknown in 1 + g**2 + sp.O(g**3), 1 + g**2 * (1 + sp.O(g)):
+        with pytest.raises(ValueError, match=r"needs the series through g\*\*3"):
+            sw.pade(unknown, g, 1, 2)
+    with pytest.raises(ValueError, match="at which end"):
+        sw.pade(1 + 1 / V + 1 / V**2, V, 1, 1)
+
+
+def test_matrices_and_cases_are_resummed_one_by_one():
+    cases = sp.Piecewise((1 + g + g**2, t > 0), (0, True)) + sp.O(g**3)
+    wanted = sp.Matrix([sp.Piecewise((1 / (1 - g), t > 0), (0, True)), 2])
+    assert sw.pade(sp.Matrix([cases, 2]), g, 1, 1) == wanted
+    euler = sp.sqrt(V) * sum(sp.factorial(n) / (-V) ** n for n in range(4)) + sp.O(V ** sp.Rational(-7, 2), (V, sp.oo))
+    (summed,) = sw.borel(sp.Matrix([euler]), V)
+    assert float(summed.subs(V, 4)) == pytest.approx(float(8 * mpmath.exp(4) * mpmath.e1(4)))
