@@ -1,139 +1,119 @@
 """``lambdify`` that is safe from cancellation, overflow and long sums."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import inspect
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+import mpmath
 import numpy as np
 import sympy as sp
-from numpy.typing import ArrayLike
 from sympy.core.function import AppliedUndef
 
-from ..algebra.names import as_argument, as_expression
+from ..algebra.names import as_expression
 from ..algebra.propagators import Propagator
-from ..aliases import Array, ExprLike, NameLike, Scalar
+from ..aliases import ExprLike, NameLike
 from ..jobs import check_n_jobs
-from ..numeric.accuracy import Estimate, check_tolerance, least_accurate, warn_unless_within
+from ..numeric.accuracy import check_tolerance
 from ..numeric.arithmetic import Doubles
-from ..numeric.evaluator import Evaluator
-from ..numeric.fallback import evaluate
+from .arguments import Parameters
+from .backends import Backend, GeneratedCode, Modules
+from .evaluation import ArrayFunction, PreciseFunction, outermost_nodes
+from .named import is_only_a_name, refuse_name
 from .nodes import Numerical
 
-_ROUNDING_RTOL = 1e-11
-_TIGHTEST_RTOL = 1e-12
-"""The most that is asked of a node, to make up for its cancelling against another."""
+
+@dataclass(frozen=True, eq=False)
+class _OnArrays:
+    entries: Sequence[ArrayFunction]
+
+    def __call__(self, values: Sequence[Any]) -> list:
+        arrays = [Doubles().array(value) for value in values]
+        return [entry(arrays)[()] for entry in self.entries]
 
 
-def _outermost_nodes(expr: sp.Basic) -> Iterator[Numerical]:
-    seen = set()
-    stack = [expr]
-    while stack:
-        part = stack.pop()
-        if isinstance(part, Numerical):
-            yield part
-        elif part not in seen:
-            seen.add(part)
-            stack += part.args
+@dataclass(frozen=True, eq=False)
+class _InMpmath:
+    entries: Sequence[PreciseFunction]
 
-
-class _ScalarFunction:
-    """One expression. Its numerical nodes are computed first, and then enter as further arguments."""
-
-    def __init__(self, arguments: Sequence[sp.Symbol], expr: sp.Expr, rtol: float | None, n_jobs: int) -> None:
-        self._nodes = sorted(set(_outermost_nodes(expr)), key=sp.default_sort_key)
-        self._node_inputs = [
-            [_ScalarFunction(arguments, value, rtol, n_jobs) for value in node.values] for node in self._nodes
-        ]
-        stand_ins = {node: sp.Dummy() for node in self._nodes}
-        self._evaluator = Evaluator([*arguments, *stand_ins.values()], expr.xreplace(stand_ins))
-        self._rtol = rtol or max((node.rtol for node in self._nodes), default=_ROUNDING_RTOL)
-        self._n_jobs = n_jobs
-
-    def _node_estimates(self, arrays: Sequence[Array], rtol: float) -> Iterator[Estimate]:
-        for node, inputs in zip(self._nodes, self._node_inputs):
-            values = [function(arrays) for function in inputs]
-            yield node.estimates(node.recipe.as_of_now(), values, rtol, self._n_jobs)
-
-    def _given_nodes(self, arrays: Sequence[Array], node_values: Sequence[Array]) -> Array:
-        return evaluate(self._evaluator, [*arrays, *node_values], min(_ROUNDING_RTOL, self._rtol))
-
-    def _estimate(self, arrays: Sequence[Array], node_rtol: float) -> Estimate:
-        """The error is the sum of the changes that come from moving each node by its own error."""
-        nodes = list(self._node_estimates(arrays, node_rtol))
-        node_values = [node.value for node in nodes]
-        value = self._given_nodes(arrays, node_values)
-        error = np.zeros(value.shape)
-        for i, node in enumerate(nodes):
-            unknown = ~np.isfinite(node.error)
-            moved = node_values.copy()
-            moved[i] = node.value + np.where(unknown, 0, node.error)
-            change = abs(self._given_nodes(arrays, moved) - value)
-            error += np.where(unknown, np.inf, change)
-        return Estimate(value, error)
-
-    def __call__(self, arrays: Sequence[Array]) -> Array:
-        rtol = self._rtol
-        result = self._estimate(arrays, rtol / 2)
-        if not self._nodes or not result.value.size:
-            return result.value
-        with np.errstate(all="ignore"):
-            excess = np.nan_to_num(result.error / (rtol * abs(result.value)), nan=0, posinf=np.inf).max()
-        if len(self._nodes) > 1 and 1 < excess < rtol / _TIGHTEST_RTOL:
-            # The nodes cancel in part, so each must be more accurate than their sum.
-            result = self._estimate(arrays, rtol / (4 * excess))
-        warn_unless_within(least_accurate(result, rtol), rtol, "the integral")
-        return result.value
+    def __call__(self, values: Sequence[Any]) -> list:
+        return [entry(values) for entry in self.entries]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _Lambdified:
     """An array of expressions as one function. Unlike a closure, it pickles."""
 
-    arguments: tuple[sp.Basic, ...]
-    entries: Sequence[_ScalarFunction]
+    parameters: Parameters
+    entries: Callable[[Sequence[Any]], list]
+    backend: Backend
     shape: tuple[int, ...]
+    is_matrix: bool
 
     # Callers such as scipy's curve_fit and matplotlib expect a function to have a name.
     __name__ = "lambdified"
 
-    def __call__(self, *values: ArrayLike) -> Array | Scalar:
-        if len(values) != len(self.arguments):
-            raise TypeError(f"expected values for {self.arguments}; got {len(values)}")
-        arrays = [Doubles().array(value) for value in values]
-        results = np.array([entry(arrays) for entry in self.entries])
-        return results.reshape(self.shape + results.shape[1:])[()]
+    @property
+    def __signature__(self) -> inspect.Signature:
+        return self.parameters.signature
+
+    def __call__(self, /, *values: Any, **named: Any) -> Any:
+        result = self.backend.stacked(self.entries(self.parameters.values(values, named)), self.shape)
+        return mpmath.matrix(result) if self.is_matrix and "mpmath" in self.backend.names else result
 
 
-def _read_arguments(args: NameLike | Iterable[NameLike]) -> list[sp.Basic]:
-    listed = args if isinstance(args, Iterable) and not isinstance(args, str) else [args]
-    arguments = [as_argument(argument) for argument in listed]
-    if len(set(arguments)) < len(arguments):
-        raise ValueError(f"the arguments {arguments} name one symbol twice")
-    return arguments
-
-
-def _check_all_given(expr: sp.Expr, symbols: Sequence[sp.Symbol], arguments: Sequence[sp.Basic]) -> None:
-    """``symbols`` stand in the expression for the ``arguments``, which are as the user typed them."""
-    undefined = {call.func for call in expr.atoms(AppliedUndef, Propagator) if not hasattr(call, "_imp_")}
-    missing = sorted(map(str, (expr.free_symbols - set(symbols)) | undefined))
+def _check_all_given(expr: sp.Expr, parameters: Parameters, backend: Backend) -> None:
+    calls = expr.atoms(AppliedUndef, Propagator)
+    for call in filter(is_only_a_name, calls):
+        refuse_name(call)
+    # A function in a namespace does not reach into a node.
+    in_nodes = {function.body for node in expr.atoms(Numerical) for function in node.recipe.functions}
+    given = {call for call in calls - in_nodes if isinstance(call, AppliedUndef) and backend.implementation(call.func)}
+    undefined = {call.func for call in calls - given if not hasattr(call, "_imp_")}
+    missing = sorted(map(str, (expr.free_symbols - set(parameters.symbols)) | undefined))
     if missing:
-        has_namesake = any(str(argument) in missing for argument in arguments)
+        has_namesake = any(str(leaf) in missing for leaf in parameters.leaves)
         hint = " (a symbol of that name with other assumptions is)" if has_namesake else ""
         raise ValueError(f"the expression depends on {', '.join(missing)}, which is not among the arguments{hint}")
 
 
+def _as_nested_lists(expr: object) -> object:
+    if isinstance(expr, sp.MatrixExpr):
+        expr = expr.as_explicit()
+    if isinstance(expr, sp.MatrixBase | sp.NDimArray):
+        return expr.tolist()
+    return [_as_nested_lists(part) for part in expr] if isinstance(expr, list | tuple) else expr
+
+
+def _formula(entry: object, parameters: Parameters, backend: Backend) -> sp.Expr:
+    expr = as_expression(entry, "what is lambdified")
+    formula = parameters.in_symbols(expr.xreplace(dict.fromkeys(expr.atoms(sp.Order), sp.S.Zero)))
+    _check_all_given(formula, parameters, backend)
+    for node in outermost_nodes(formula):
+        backend.check_runs(node)
+    return formula
+
+
 def lambdify(
-    args: NameLike | Iterable[NameLike],
+    args: NameLike | Iterable[Any],
     expr: ExprLike | Sequence | sp.MatrixBase | sp.NDimArray,
+    modules: Modules | None = None,
     *,
     rtol: float | None = None,
     n_jobs: int = 1,
-) -> Callable[..., Array | Scalar]:
+) -> Callable[..., Any]:
     """A numpy function of ``args``, as ``sympy.lambdify`` gives, whose values can be trusted.
 
     A closed form comes to a relative 1e-10. Its rounding error is bounded as it is evaluated, and the points
     where terms cancel or overflow are done again in mpmath; a removable pole gives its limit. Sums may be of any
     length. Integral nodes are refined to ``rtol``, over ``n_jobs`` workers, and an ``AccuracyWarning`` gives the
     error where that fails. A list or matrix of expressions gives an array with their axes first.
+    An ``O`` term is dropped.
+
+    The function takes its arguments by position or by name. Each may be a symbol, a ``MatrixSymbol``, or a tuple or
+    ``Matrix`` of symbols. With ``modules="mpmath"`` it gives mpmath's numbers at the caller's precision, with the
+    same care. Any ``modules`` other than that, "numpy" and "scipy" get SymPy's own code, whose rounding is not
+    watched; "jax" and "math" cannot run nodes, and refuse them.
 
     >>> import sympy as sp, sftwick as sw
     >>> t = sp.Symbol("t")
@@ -143,14 +123,17 @@ def lambdify(
     check_n_jobs(n_jobs)
     if rtol is not None:
         check_tolerance(rtol)
-    arguments = _read_arguments(args)
-    # An argument such as f(t) needs a symbol in its place.
-    stand_ins = {argument: sp.Dummy() for argument in arguments if not isinstance(argument, sp.Symbol)}
-    symbols = [stand_ins.get(argument, argument) for argument in arguments]
-    entries = np.array(expr.tolist() if isinstance(expr, sp.MatrixBase | sp.NDimArray) else expr, dtype=object)
-    functions = []
-    for entry in entries.flat:
-        formula = as_expression(entry, "what is lambdified").xreplace(stand_ins)
-        _check_all_given(formula, symbols, arguments)
-        functions.append(_ScalarFunction(symbols, formula, rtol, n_jobs))
-    return _Lambdified(tuple(arguments), functions, entries.shape)
+    parameters, backend = Parameters(args), Backend(modules)
+    entries = np.array(_as_nested_lists(expr), dtype=object)
+    formulas = [_formula(entry, parameters, backend) for entry in entries.flat]
+    symbols = parameters.symbols
+    function: Callable[[Sequence[Any]], list]
+    if backend.is_only("numpy", "scipy"):
+        function = _OnArrays([ArrayFunction(symbols, formula, rtol, n_jobs) for formula in formulas])
+    elif backend.is_only("mpmath"):
+        function = _InMpmath([PreciseFunction(symbols, formula, rtol) for formula in formulas])
+    elif rtol is not None or n_jobs != 1:
+        raise ValueError('rtol and n_jobs need modules="numpy", "scipy" or "mpmath", with nothing beside it')
+    else:
+        function = GeneratedCode(symbols, formulas, backend)
+    return _Lambdified(parameters, function, backend, entries.shape, isinstance(expr, sp.MatrixBase | sp.MatrixExpr))

@@ -51,18 +51,29 @@ def settled(
 
 def _beside(point: Sequence[MpNumber], *, sign: int, decades: int, skew: float) -> list[MpNumber]:
     """The point moved by a relative 10**-decades; each coordinate by another amount, so that equal ones part."""
-    with mp.workdps(80):
+    with mp.workdps(2 * decades + 20):
         steps = [sign * mp.mpf(10) ** -decades * (i + 1) ** skew for i in range(len(point))]
         return [x + (abs(x) or 1) * step for x, step in zip(point, steps)]
 
 
-def _limit(evaluator: Evaluator, point: Sequence[MpNumber], rtol: float) -> MpNumber:
+def _limit(evaluator: Evaluator, point: Sequence[MpNumber], rtol: Scalar, atol: MpNumber = _SMALLEST) -> MpNumber:
     """The value at a removable pole, which it is if two approaches to it agree or tend to zero; else NaN."""
-    approaches = _beside(point, sign=1, decades=30, skew=0.5), _beside(point, sign=-1, decades=40, skew=1.5)
-    near, nearer = (settled(evaluator, nearby, rtol / 4, 4 * _FIRST_DIGITS) for nearby in approaches)
+    decades = max(30, 15 - int(mp.log10(rtol)))
+    first = _beside(point, sign=1, decades=decades, skew=0.5)
+    second = _beside(point, sign=-1, decades=decades + 10, skew=1.5)
+    near, nearer = (settled(evaluator, nearby, rtol / 4, 4 * (decades + 10), atol) for nearby in (first, second))
     if abs(near - nearer) <= rtol * abs(near):
         return near
     return 0 if abs(nearer) < 1e-8 * abs(near) else mp.nan
+
+
+def precise_value(evaluator: Evaluator, point: Sequence[MpNumber], rtol: Scalar) -> MpNumber:
+    """To any tolerance. Only what cancels to far less than that, and than any double, counts as zero."""
+    if not all(map(mp.isfinite, point)):
+        return evaluator.run(point, Digits(mp.dps)).value
+    atol = _SMALLEST * rtol**2
+    value = settled(evaluator, point, rtol, _FIRST_DIGITS + mp.dps, atol)
+    return _limit(evaluator, point, rtol, atol) if mp.isnan(value) else value
 
 
 def _at_point(evaluator: Evaluator, point: Sequence[MpNumber], rtol: float) -> complex:

@@ -1,0 +1,124 @@
+"""One expression as a function whose errors are watched: on arrays of doubles, or on mpmath's numbers."""
+
+from collections.abc import Iterator, Sequence
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from ..aliases import Array, Scalar
+from ..numeric.accuracy import Estimate, least_accurate, warn_unless_within
+from ..numeric.evaluator import Evaluator
+from ..numeric.fallback import evaluate, precise_value
+from ..precision import MpNumber, for_user, mp, to_mp
+from .hooks import as_rational, precisely
+from .nodes import Numerical
+
+_ROUNDING_RTOL = 1e-11
+_TIGHTEST_RTOL = 1e-12
+"""The most that is asked of a node, to make up for its cancelling against another."""
+_GUARD_BITS = 10
+_NODE_ROUNDINGS = 100
+"""A result with nodes may be off by so many roundings without a warning."""
+
+
+def outermost_nodes(expr: sp.Basic) -> Iterator[Numerical]:
+    seen = set()
+    stack = [expr]
+    while stack:
+        part = stack.pop()
+        if isinstance(part, Numerical):
+            yield part
+        elif part not in seen:
+            seen.add(part)
+            stack += part.args
+
+
+class ArrayFunction:
+    """One expression. Its numerical nodes are computed first, and then enter as further arguments."""
+
+    def __init__(self, arguments: Sequence[sp.Symbol], expr: sp.Expr, rtol: float | None, n_jobs: int) -> None:
+        self._nodes = sorted(set(outermost_nodes(expr)), key=sp.default_sort_key)
+        self._node_inputs = [
+            [ArrayFunction(arguments, value, rtol, n_jobs) for value in node.values] for node in self._nodes
+        ]
+        stand_ins = {node: sp.Dummy() for node in self._nodes}
+        self._evaluator = Evaluator([*arguments, *stand_ins.values()], expr.xreplace(stand_ins))
+        self._rtol = rtol or max((node.rtol for node in self._nodes), default=_ROUNDING_RTOL)
+        self._n_jobs = n_jobs
+
+    def _node_estimates(self, arrays: Sequence[Array], rtol: float) -> Iterator[Estimate]:
+        for node, inputs in zip(self._nodes, self._node_inputs):
+            values = [function(arrays) for function in inputs]
+            yield node.estimates(node.recipe.as_of_now(), values, rtol, self._n_jobs)
+
+    def _given_nodes(self, arrays: Sequence[Array], node_values: Sequence[Array]) -> Array:
+        return evaluate(self._evaluator, [*arrays, *node_values], min(_ROUNDING_RTOL, self._rtol))
+
+    def _estimate(self, arrays: Sequence[Array], node_rtol: float) -> Estimate:
+        """The error is the sum of the changes that come from moving each node by its own error."""
+        nodes = list(self._node_estimates(arrays, node_rtol))
+        node_values = [node.value for node in nodes]
+        value = self._given_nodes(arrays, node_values)
+        error = np.zeros(value.shape)
+        for i, node in enumerate(nodes):
+            unknown = ~np.isfinite(node.error)
+            moved = node_values.copy()
+            moved[i] = node.value + np.where(unknown, 0, node.error)
+            change = abs(self._given_nodes(arrays, moved) - value)
+            error += np.where(unknown, np.inf, change)
+        return Estimate(value, error)
+
+    def __call__(self, arrays: Sequence[Array]) -> Array:
+        rtol = self._rtol
+        result = self._estimate(arrays, rtol / 2)
+        if not self._nodes or not result.value.size:
+            return result.value
+        with np.errstate(all="ignore"):
+            excess = np.nan_to_num(result.error / (rtol * abs(result.value)), nan=0, posinf=np.inf).max()
+        if len(self._nodes) > 1 and 1 < excess < rtol / _TIGHTEST_RTOL:
+            # The nodes cancel in part, so each must be more accurate than their sum.
+            result = self._estimate(arrays, rtol / (4 * excess))
+        warn_unless_within(least_accurate(result, rtol), rtol, "the integral")
+        return result.value
+
+
+class PreciseFunction:
+    """As ``ArrayFunction``, at one point, and to the precision that mpmath has when it is called."""
+
+    def __init__(self, arguments: Sequence[sp.Symbol], expr: sp.Expr, rtol: float | None) -> None:
+        self._nodes = sorted(set(outermost_nodes(expr)), key=sp.default_sort_key)
+        self._node_inputs = [[PreciseFunction(arguments, value, rtol) for value in node.values] for node in self._nodes]
+        stand_ins = {node: sp.Dummy() for node in self._nodes}
+        self._evaluator = Evaluator([*arguments, *stand_ins.values()], expr.xreplace(stand_ins))
+        self._rtol = rtol
+
+    def _at(self, point: Sequence[MpNumber], eps: MpNumber) -> MpNumber:
+        node_rtol = self._rtol / 2 if self._rtol else eps
+        nodes = []
+        for node, inputs in zip(self._nodes, self._node_inputs):
+            values = [as_rational(function._at(point, eps)) for function in inputs]
+            nodes.append(precisely(type(node), node.recipe.as_of_now(), values, node_rtol))
+        node_values = [mp.convert(node.value) for node in nodes]
+        value = precise_value(self._evaluator, [*point, *node_values], eps / 4)
+        error = 0
+        for i, (_, own_error) in enumerate(nodes):
+            moved = node_values.copy()
+            moved[i] += own_error
+            error += abs(precise_value(self._evaluator, [*point, *moved], eps / 4) - value)
+        if nodes:
+            warn_unless_within(Estimate(value, error), self._rtol or _NODE_ROUNDINGS * eps, "the integral")
+        return value
+
+    def __call__(self, values: Sequence[Scalar]) -> MpNumber:
+        bits = mpmath.mp.prec
+        with mp.workprec(bits + _GUARD_BITS):
+            value = self._at([_single_number(value) for value in values], mp.ldexp(1, 1 - bits))
+        with mp.workprec(bits):
+            return for_user(+mp.convert(value))
+
+
+def _single_number(value: Scalar) -> MpNumber:
+    if np.ndim(value):
+        raise TypeError('with modules="mpmath" each value must be one number; for arrays leave out modules')
+    return to_mp(value.item() if isinstance(value, np.ndarray | np.generic) else value)
