@@ -20,7 +20,7 @@ from ..numeric.networks.sectors import Epochs, Instant, Sector, sectors
 from ..theory.amputation import to_integrate
 from ..theory.observable import Observable, fixed_times
 from ..theory.problem import Tensor, Theory
-from ..theory.time_orders import TimeOrder, over_time_orders
+from ..theory.time_orders import TimeOrder, over_time_orders, pieced
 from ..theory.times import mean_component, time
 from ..theory.traversal import expressions
 from ..topology.graph import Diagram
@@ -176,7 +176,7 @@ def explicit_integral(diagrams: DiagramSum, extent: Extent, *, formulas: bool = 
         raise TooLongToWrite(extent.diagrams, "diagrams")
     groups = to_integrate(theory, observable, table)
     writer = _Writer(diagrams, extent, formulas=formulas)
-    value = over_time_orders([observable], start, lambda order: writer.in_time_order(groups, order))
+    value = pieced(over_time_orders([observable], start, lambda order: writer.in_time_order(groups, order)))
     return value.replace(_is_empty_integral, lambda _: sp.S.Zero)
 
 

@@ -6,7 +6,7 @@ from itertools import combinations
 import sympy as sp
 
 from ..exact.domains import NoClosedForm
-from ..exact.reading import in_sector
+from ..exact.kinks import without_kinks
 
 JUMPS = (sp.Heaviside, sp.sign, sp.core.relational.Relational, sp.KroneckerDelta, sp.floor, sp.ceiling)
 KINKS = (*JUMPS, sp.Abs, sp.Min, sp.Max)
@@ -26,7 +26,7 @@ def on_branch(expr: sp.Expr, times: Sequence[sp.Symbol], start: sp.Expr) -> sp.E
 
     def branch(kink: sp.Basic) -> sp.Basic:
         try:
-            return in_sector(kink, times, start)
+            return without_kinks(kink, times, start)
         except NoClosedForm:
             return kink
 
