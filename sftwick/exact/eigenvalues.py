@@ -64,6 +64,16 @@ def _root_of_discriminant(discriminant: sp.Expr) -> sp.Expr:
     return outside * sp.sqrt(radicand)
 
 
+def _check_at_a_sample(matrix: sp.ImmutableMatrix) -> None:
+    """With numbers for its symbols a polynomial can only split further, and finding that out is quick."""
+    (point,) = sample_points(matrix.free_symbols, 1)
+    sample = matrix.xreplace(point)
+    if point and matrix.rows > 2 and all(entry.is_Rational for entry in sample):
+        degree = max(len(coefficients) - 1 for coefficients, _ in _characteristic_factors(sample))
+        if degree > 2:
+            raise NoClosedForm(f"the eigenvalues of the linear part solve an equation of degree {degree} or more")
+
+
 @lru_cache(maxsize=256)
 def _characteristic_factors(matrix: sp.ImmutableMatrix) -> list[tuple[tuple[sp.Expr, ...], int]]:
     """The coefficients, from the highest power down, and the multiplicity of each irreducible factor."""
@@ -115,7 +125,9 @@ def eigenvalues(matrix: sp.ImmutableMatrix, floats: FloatRoots | None = None) ->
     for members in sorted(map(sorted, driving_each_other)):
         if len(members) > MAX_COUPLED:
             raise NoClosedForm(f"the linear part couples {len(members)} components")
-        for coefficients, multiplicity in _characteristic_factors(matrix.extract(members, members)):
+        block = matrix.extract(members, members)
+        _check_at_a_sample(block)
+        for coefficients, multiplicity in _characteristic_factors(block):
             if coefficients not in roots_of:
                 roots_of[coefficients] = _roots_of_factor(coefficients, floats)
             found += roots_of[coefficients] * multiplicity

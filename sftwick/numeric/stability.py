@@ -20,6 +20,8 @@ _MARGIN = 1e-7
 """A rate below this, relative to the matrix, may be rounding error: that of a defective eigenvalue is sqrt(eps)."""
 _ROUNDING = 1e-13
 """A rate below this, relative to the matrix, counts as zero unless the exact eigenvalues can be found."""
+_MAX_SYMBOLS = 8
+"""With more, the characteristic polynomial is too long to write down, but for its first coefficient."""
 _SCANNED_LENGTHS = np.geomspace(1e-8, 1e8, 3000)
 
 
@@ -33,6 +35,8 @@ def _hurwitz_coefficients(matrix: sp.ImmutableMatrix) -> list[sp.Expr]:
     """Those of the characteristic polynomial, which are all positive if a real matrix is stable."""
     if matrix.has(sp.I):
         return []
+    if len(matrix.free_symbols) > _MAX_SYMBOLS:
+        return [-matrix.trace()]
     polynomial = matrix.charpoly(sp.Dummy())
     return [sp.sympify(coefficient) for coefficient in polynomial.all_coeffs()]
 
