@@ -5,7 +5,7 @@
 Its tree is ((drifts, initial, start), a), and its first value is the time.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -15,16 +15,21 @@ from sympy.printing.latex import LatexPrinter
 from ..algebra.names import bound
 from ..algebra.notation import Notation
 from ..aliases import Array, Scalar
+from ..markov.sums import CurveValue
 from ..numeric.accuracy import Estimate
 from ..numeric.arithmetic import Arithmetic, Doubles, magnitude
 from ..numeric.grids.evolution import Trajectory
 from ..numeric.networks.from_theory import break_times
-from ..theory.times import time
+from ..numeric.ode import TIGHTEST_TOLERANCE
+from ..numeric.path import NoiseFreePath
+from ..theory.times import TIMES, time
 from .hooks import as_rational
 from .kinks import KINKS
 from .nodes import Numerical
 from .recipe import Recipe, parameter_values
 from .steps import NotSmooth, Steps
+
+_LEAST_ERROR = 2e-13
 
 
 def _drift_variables(size: int) -> list[sp.Symbol]:
@@ -33,7 +38,7 @@ def _drift_variables(size: int) -> list[sp.Symbol]:
 
 @lru_cache(maxsize=16)
 def _trajectory(problem: sp.Tuple, arithmetic: Arithmetic) -> Trajectory:
-    """The solution of a problem with numbers for its parameters. All components share it."""
+    """The solution of a problem with numbers for its parameters, to many digits. All components share it."""
     drifts, initial, start = problem
     slopes = arithmetic.function(_drift_variables(len(drifts)), drifts)
 
@@ -45,21 +50,42 @@ def _trajectory(problem: sp.Tuple, arithmetic: Arithmetic) -> Trajectory:
     return Trajectory(drift, arithmetic.array(list(initial)), arithmetic.number(start), breaks, arithmetic)
 
 
+@lru_cache(maxsize=16)
+def _path(problem: sp.Tuple, tolerance: float) -> NoiseFreePath:
+    """The same in doubles."""
+    drifts, initial, start = problem
+    return NoiseFreePath(_drift_variables(len(drifts)), drifts, Doubles().array(list(initial)), float(start), tolerance)
+
+
+def _in_doubles(problem: sp.Tuple, times: Array) -> Estimate:
+    """The error is the change from a rougher solution, taken relative to the size of each component nearby."""
+    path = _path(problem, TIGHTEST_TOLERANCE)
+    values = path(times)
+    change = np.abs(values - _path(problem, 10 * TIGHTEST_TOLERANCE)(times))
+    relative = change / np.maximum(path.size_near(times), np.finfo(float).tiny)
+    return Estimate(values, (relative + _LEAST_ERROR) * np.abs(values))
+
+
 def _at_times(tree: sp.Tuple, times: Array, parameters: Sequence[sp.Expr], arithmetic: Arithmetic) -> Estimate:
     """``parameters`` are the node's values after the time."""
     problem, component = tree
     problem = problem.xreplace(parameter_values(parameters, first=1))
     _, initial, start = problem
-    values = _trajectory(problem, arithmetic)(times)[..., int(component)]
+    if isinstance(arithmetic, Doubles):
+        values, errors = _in_doubles(problem, times)
+    else:
+        values = _trajectory(problem, arithmetic)(times)
+        errors = 1e3 * arithmetic.eps * magnitude(values)
     # Interpolation gives an initial zero only to within rounding, and a limit depends on its being zero.
-    values = np.where(times == arithmetic.number(start), arithmetic.array(initial[component]), values)
-    return Estimate(values, 1e3 * arithmetic.eps * magnitude(values))
+    at_start = times == arithmetic.number(start)
+    own = np.where(at_start, arithmetic.array(initial[component]), values[..., int(component)])
+    return Estimate(own, np.where(at_start, arithmetic.eps * magnitude(own), errors[..., int(component)]))
 
 
 class Background(Numerical):
     """A component of a noise-free solution that is known only numerically. Its first argument is the time."""
 
-    rtol = 1e-11
+    rtol = 1e-9
 
     @staticmethod
     def state(component: int) -> sp.Dummy:
@@ -146,3 +172,36 @@ class Background(Numerical):
     def _formula(self, printer: LatexPrinter) -> str:
         _, component = self.recipe.tree
         return Notation.of(printer).symbol(r"\bar{\phi}", [component], self.values)
+
+
+class BackgroundCurves:
+    """The backgrounds in some expressions, as functions of time that are quick to evaluate."""
+
+    def __init__(self, exprs: Iterable[sp.Basic]) -> None:
+        self._symbols_of: dict[sp.Tuple, list[sp.Dummy]] = {}
+        self._functions: dict[sp.Expr, sp.Expr] = {}
+        nodes = {node for expr in exprs for node in expr.atoms(Background)}
+        for node in sorted(nodes, key=sp.default_sort_key):
+            instant, *parameters = node.values
+            if instant in TIMES and not node.recipe.is_derivative and not sp.Tuple(*parameters).free_symbols:
+                problem, component = node.opened
+                symbols = self._symbols_of.setdefault(problem, [sp.Dummy() for _ in problem[0]])
+                self._functions[node] = CurveValue(symbols[component], instant)
+        self.symbols = [symbol for symbols in self._symbols_of.values() for symbol in symbols]
+
+    def with_symbols(self, expr: sp.Basic) -> sp.Basic:
+        return expr.xreplace(self._functions)
+
+    def _paths(self, tolerance: float) -> list[NoiseFreePath]:
+        """They follow the tolerance of what uses them, so that their error shows in its estimate."""
+        own = max(tolerance / 10, TIGHTEST_TOLERANCE) if tolerance > 10 * TIGHTEST_TOLERANCE else tolerance
+        return [_path(problem, own) for problem in self._symbols_of]
+
+    def stops(self, end: float, tolerance: float) -> list[float]:
+        paths = self._paths(tolerance)
+        for path in paths:
+            path.reaching(end)
+        return [stop for path in paths for stop in path.stops]
+
+    def at(self, t: float | Array, tolerance: float) -> list[Array]:
+        return [value for path in self._paths(tolerance) for value in path.reaching(np.max(t))(t)]

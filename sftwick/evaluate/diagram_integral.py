@@ -1,7 +1,8 @@
 """The node that stands for diagrams without a closed form.
 
 Its tree encodes (theory, observable, (counts, only), quadrature): which diagrams are meant, and whether the user
-asked for quadrature. Unless they did, it tries the exact integrator first, with rounded eigenvalues.
+asked for quadrature. Unless they did, it tries the moment hierarchy first, and then the exact integrator with rounded
+eigenvalues.
 """
 
 from collections.abc import Sequence
@@ -10,22 +11,25 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import product
 
+import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
 from ..algebra.notation import Notation
-from ..aliases import Scalar
+from ..aliases import Array, Scalar
 from ..exact.domains import NoClosedForm
 from ..exact.propagators import driving_exponentials
+from ..markov.stages import NotMarkov
 from ..numeric.accuracy import Estimate
-from ..numeric.arithmetic import Arithmetic
+from ..numeric.arithmetic import Arithmetic, Doubles
 from ..theory.amputation import to_integrate
 from ..theory.observable import Observable, fixed_times, kick_times
 from ..theory.problem import Theory
 from ..theory.times import TIMES, is_time_invariant, mean_component, time, with_means_restored
 from ..theory.traversal import expressions, map_expressions
 from .antiderivatives import calls_for_doit, integrated
+from .by_hierarchy import by_hierarchy
 from .diagram_sum import DiagramSum, at_most, by_exponentials, by_quadrature, groups_by_exponentials, listed
 from .explicit import Extent, explicit_integral
 from .moving_times import with_times_held
@@ -37,6 +41,8 @@ from .samples import agrees
 from .sensitivity import taylor_diagrams
 from .steps import NotSmooth, Steps
 
+_MAX_STEPS = 200_000
+_MOST_COMPONENTS_IN_DIGITS = 16
 _REWRITTEN = Extent(diagrams=500, products=5000)
 _PRINTED = Extent(diagrams=12, products=40)
 _PRINTED_OPERATIONS = 800
@@ -105,6 +111,45 @@ def _check_after_start(diagrams: DiagramSum) -> None:
         raise ValueError(f"the time {float(min(times)):g} is before the start, {float(start):g}")
 
 
+def _is_large(tree: sp.Basic) -> bool:
+    """Whether the linear part has too many components for eigenvalues, or for tables of R and C with many digits."""
+    diagrams, _ = _read_tree(tree)
+    return diagrams.theory.free.linear.rows > _MOST_COMPONENTS_IN_DIGITS
+
+
+def _by_hierarchy(tree: sp.Basic, columns: Sequence[Array], rtol: float) -> Estimate:
+    """Where the exact integrator can take over, the hierarchy gives up at long times and at the first miss."""
+    diagrams, quadrature = _read_tree(tree)
+    if _is_large(tree):
+        return by_hierarchy(diagrams, columns, rtol, _MAX_STEPS)
+    if quadrature:
+        raise NotMarkov("quadrature was asked for")
+    if not _is_exponential(diagrams.theory):
+        return by_hierarchy(diagrams, columns, rtol, _MAX_STEPS)
+    values, errors = by_hierarchy(diagrams, columns, rtol, _MAX_STEPS // 100)
+    if np.any(errors > rtol * np.abs(values)):
+        raise NotMarkov("rounded eigenvalues do better")
+    return Estimate(values, errors)
+
+
+def _at_one_point(tree: sp.Basic, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Scalar) -> Estimate:
+    (value,), (error,) = _by_hierarchy(tree, [Doubles().array([value]) for value in values], float(rtol))
+    return Estimate(arithmetic.number(value.item()), arithmetic.number(error.item()))
+
+
+def _diagram_by_diagram(
+    tree: sp.Basic, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Scalar, n_jobs: int
+) -> Estimate:
+    symbolic, quadrature = _read_tree(tree)
+    diagrams = _with_values(tree, values)
+    _check_after_start(diagrams)
+    if not quadrature:
+        at_symbolic_times = diagrams._replace(observable=replace(symbolic.observable, terms=diagrams.observable.terms))
+        with suppress(NoClosedForm):
+            return by_exponentials(at_symbolic_times, parameter_values(values), arithmetic)
+    return by_quadrature(diagrams.theory, {diagrams.observable: listed(diagrams)}, arithmetic, rtol, n_jobs)
+
+
 @lru_cache(maxsize=256)
 def _short_integral(node: "DiagramIntegral") -> sp.Expr | None:
     """The explicit integral, if it is short enough to print."""
@@ -165,16 +210,28 @@ class DiagramIntegral(Numerical):
     def compute(
         cls, tree: sp.Basic, values: Sequence[sp.Expr], arithmetic: Arithmetic, rtol: Scalar, n_jobs: int
     ) -> Estimate:
-        symbolic, quadrature = _read_tree(tree)
-        diagrams = _with_values(tree, values)
-        _check_after_start(diagrams)
-        if not quadrature:
-            at_symbolic_times = diagrams._replace(
-                observable=replace(symbolic.observable, terms=diagrams.observable.terms)
-            )
-            with suppress(NoClosedForm):
-                return by_exponentials(at_symbolic_times, parameter_values(values), arithmetic)
-        return by_quadrature(diagrams.theory, {diagrams.observable: listed(diagrams)}, arithmetic, rtol, n_jobs)
+        in_doubles = isinstance(arithmetic, Doubles)
+        if in_doubles or _is_large(tree):
+            with suppress(NotMarkov):
+                return _at_one_point(tree, values, arithmetic, rtol)
+        try:
+            return _diagram_by_diagram(tree, values, arithmetic, rtol, n_jobs)
+        except ValueError:
+            # What is too stiff for many digits still has those of doubles.
+            if not in_doubles:
+                with suppress(NotMarkov):
+                    return _at_one_point(tree, values, arithmetic, rtol)
+            raise
+
+    @classmethod
+    def estimates(cls, recipe: Recipe, arrays: Sequence[Array], rtol: float, n_jobs: int = 1) -> Estimate:
+        """One pass of the hierarchy gives all times."""
+        columns = np.broadcast_arrays(*map(Doubles().array, arrays))
+        if columns and columns[0].size > 1 and not recipe.is_derivative and all(f.is_code for f in recipe.functions):
+            with suppress(NotMarkov):
+                values, errors = _by_hierarchy(recipe.tree, [column.ravel() for column in columns], rtol)
+                return Estimate(values.reshape(columns[0].shape), errors.reshape(columns[0].shape))
+        return super().estimates(recipe, arrays, rtol, n_jobs)
 
     @classmethod
     def compute_derivative(

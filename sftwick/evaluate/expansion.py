@@ -27,6 +27,8 @@ class _Expansion:
                 f"a {type(node).__name__} has no series or limit where one of its arguments is infinite; "
                 "for late times, give the model start=-oo"
             )
+        if self._at_point(node.recipe).opened.has(sp.zoo, sp.nan):
+            raise ValueError(f"the integrand of {node} is singular there, so no series or limit is known")
         if node.jumps_at(self._point):
             raise ValueError(f"{self._at_point(node.recipe)} is at a jump, so it has no series or limit there")
         self.shifts = {i: value - self._point[i] for i, value in enumerate(node.values) if value.has(x)}

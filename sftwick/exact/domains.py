@@ -6,6 +6,7 @@ functions of symbols (quotients.py), or floats of many digits.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from math import lcm
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -23,6 +24,8 @@ They add, multiply (also by an integer on the right) and negate through Python's
 SparseRows = Sequence[Mapping[int, Number]]
 """A square matrix: for each row, its entries by their column."""
 
+_MAX_SOLVE_COST = 10**10
+"""The cube of the unknowns times the bits of an entry: about ten seconds."""
 _CANCELLED_SHARE = 0.6
 """A rounded sum that loses more than this share of the bits is taken for zero."""
 
@@ -105,6 +108,12 @@ def rational_to_sympy(number: Number) -> sp.Rational:
     return sp.Rational(int(number.numerator), int(number.denominator))
 
 
+def _bits_as_integers(row: Mapping[int, Number]) -> int:
+    """The length of the entries of a row of rationals, once it is cleared of denominators."""
+    denominator = lcm(*(int(value.denominator) for value in row.values()))
+    return max((int(value * denominator).bit_length() for value in row.values()), default=0)
+
+
 class Rationals(Domain):
     """For rates that are all rational numbers."""
 
@@ -124,6 +133,8 @@ class Rationals(Domain):
         keys = sorted({key for side in right for key in side})
         if not keys:
             return [{} for _ in rows]
+        if size**3 * max(map(_bits_as_integers, rows)) > _MAX_SOLVE_COST:
+            raise TooLarge("its numbers grow too long")
         matrix = DomainMatrix.from_dod({i: dict(row) for i, row in enumerate(rows)}, (size, size), sp.QQ)
         sides = [[side.get(key, sp.QQ.zero) for key in keys] for side in right]
         try:

@@ -34,9 +34,9 @@ def coupling_graph(*matrices: sp.Matrix) -> nx.DiGraph:
     return graph
 
 
-def has_feedback(matrix: sp.Matrix) -> bool:
-    """Whether some components drive each other, so that no order of them makes the matrix triangular."""
-    return nx.number_strongly_connected_components(coupling_graph(matrix)) < matrix.rows
+def most_in_feedback(matrix: sp.Matrix) -> int:
+    """The most components that all drive each other. It is 1 if some order of them makes the matrix triangular."""
+    return max(map(len, nx.strongly_connected_components(coupling_graph(matrix))))
 
 
 def diagonal_blocks(matrix: sp.Matrix) -> list[list[int]]:

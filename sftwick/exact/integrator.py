@@ -34,7 +34,7 @@ from .single import SingleRoute, VertexChains
 from .summed import SummedRoute, VertexKind
 
 
-class LinearSolution(Protocol):
+class SolvedLinearProblem(Protocol):
     """The linear problem, solved in a ring."""
 
     def means(self) -> list[ExpPoly]:
@@ -53,7 +53,7 @@ class LinearMethod(Protocol):
     def domain(self, exprs: Sequence[sp.Expr]) -> Domain:
         """The numbers that it computes in, which hold the expressions."""
 
-    def solve(self, ring: Ring) -> LinearSolution: ...
+    def solve(self, ring: Ring) -> SolvedLinearProblem: ...
 
 
 class PortableTerm(NamedTuple):
@@ -179,7 +179,7 @@ class BaseIntegrator:
         return Ring(self._method.domain(in_domain), rates, n_times, stationary=self._start is -sp.oo)
 
     @cached_property
-    def _linear_solution(self) -> LinearSolution:
+    def _linear_solution(self) -> SolvedLinearProblem:
         return self._method.solve(self.ring)
 
     @cached_property

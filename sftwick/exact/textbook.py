@@ -40,9 +40,10 @@ def _is_difference(expr: sp.Expr) -> bool:
 def _with_differences_of_squares(powers: dict[sp.Expr, int]) -> dict[sp.Expr, int]:
     """(x - y)*(x + y) as x**2 - y**2."""
     powers = dict(powers)
-    for factor, power in list(powers.items()):
+    for factor in list(powers):
         if not (factor.is_Add and len(factor.args) == 2 and factor in powers):
             continue
+        power = powers[factor]
         x, y = factor.args
         partner = next((other for other in (x - y, y - x) if powers.get(other) == power), None)
         if partner is not None:

@@ -19,7 +19,7 @@ from .taylor import NoTaylorSeries, taylor
 
 SMALL = bound("small", positive=True)
 
-Coefficients = dict[sp.Rational, sp.Expr]
+ByExponent = dict[sp.Rational, sp.Expr]
 """By their exponent. None of them is plainly zero."""
 
 _MAX_RETRIES = 30
@@ -35,7 +35,7 @@ class _LeadingTermUnknown(Exception):
 
 
 class _Series(NamedTuple):
-    terms: Coefficients
+    terms: ByExponent
     below: sp.Expr = sp.oo
 
     @property
@@ -180,7 +180,7 @@ class _Expander:
         return self._function(expr)
 
 
-def power_series(expr: sp.Expr, below: sp.Rational, *, real: bool) -> Coefficients:
+def power_series(expr: sp.Expr, below: sp.Rational, *, real: bool) -> ByExponent:
     """All terms whose exponent is less than ``below``, the lowest first."""
     depth = below if below > 0 else sp.S.One
     for _ in range(_MAX_RETRIES):

@@ -8,10 +8,12 @@ from math import gcd
 import networkx as nx
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ..aliases import Array
 from ..exact.domains import NoClosedForm
 from ..exact.eigenvalues import MAX_COUPLED, coupling_graph, eigenvalues
+from ..exact.quotients import sample_points
 from ..precision import evalf
 from ..theory.times import time
 from .arithmetic import Doubles
@@ -20,6 +22,7 @@ _MARGIN = 1e-7
 """A rate below this, relative to the matrix, may be rounding error: that of a defective eigenvalue is sqrt(eps)."""
 _ROUNDING = 1e-13
 """A rate below this, relative to the matrix, counts as zero unless the exact eigenvalues can be found."""
+_SAMPLES = 12
 _MAX_SYMBOLS = 8
 """With more, the characteristic polynomial is too long to write down, but for its first coefficient."""
 _SCANNED_LENGTHS = np.geomspace(1e-8, 1e8, 3000)
@@ -41,6 +44,23 @@ def _hurwitz_coefficients(matrix: sp.ImmutableMatrix) -> list[sp.Expr]:
     return [sp.sympify(coefficient) for coefficient in polynomial.all_coeffs()]
 
 
+def _decays_at_a_sample(block: sp.ImmutableMatrix) -> bool:
+    """Whether some values of the symbols make it stable, so that nothing can be known against it."""
+    if block.rows < 3 or block.atoms(AppliedUndef):
+        return False
+    symbols = sorted(block.free_symbols, key=str)
+    entries = block.todok()
+    points = np.array([[point[symbol] for symbol in symbols] for point in sample_points(symbols, _SAMPLES)], float)
+    matrices = np.zeros((_SAMPLES, *block.shape), complex)
+    for (a, b), values in zip(entries, Doubles().function(symbols, list(entries.values()))(*points.T)):
+        matrices[:, a, b] = values
+    return any(
+        leading_rates(matrix[None])[0].real < -_MARGIN * np.abs(matrix).max()
+        for matrix in matrices
+        if np.isfinite(matrix).all()
+    )
+
+
 def _undamped_in_block(block: sp.ImmutableMatrix) -> str | None:
     """As ``undamped_rate``, for components that all drive each other.
 
@@ -55,6 +75,8 @@ def _undamped_in_block(block: sp.ImmutableMatrix) -> str | None:
             return None
         if rate.real > -_ROUNDING * scale:
             rounded = f"{rate if rate.imag else rate.real:.6g}"
+    elif _decays_at_a_sample(block):
+        return None
     if block.rows > MAX_COUPLED:
         return rounded
     try:

@@ -4,15 +4,15 @@ import sympy as sp
 
 from ..parsing.questions import Question
 from ..space.choice import choose_space
-from .calculation import Calculation, Expansion, Settings
+from .calculation import Calculation, Settings, Truncation
 from .present import sum_of_orders, with_remainder, without_stand_ins
 from .routes import choose_routes, follow
 
 
-def answer(question: Question, expansion: Expansion, settings: Settings) -> sp.Expr:
+def answer(question: Question, truncation: Truncation, settings: Settings) -> sp.Expr:
     space = choose_space(question)
-    calculation = Calculation(space, space.parts(question.cumulants), expansion, settings)
+    calculation = Calculation(space, space.parts(question.cumulants), truncation, settings)
     routes = choose_routes(calculation)
     cases = follow(routes, calculation) if calculation.orders else []
-    value = without_stand_ins(sum_of_orders(cases, expansion), dict(question.stand_ins))
-    return value if expansion.small is None else with_remainder(value, expansion.small.remainder)
+    value = without_stand_ins(sum_of_orders(cases, truncation), dict(question.stand_ins))
+    return value if truncation.small is None else with_remainder(value, truncation.small.remainder)

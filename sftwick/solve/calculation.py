@@ -49,7 +49,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Expansion:
+class Truncation:
     """The orders 0 to ``last``. With a small parameter, order n goes with its power ``first + n*step``."""
 
     last: int
@@ -98,7 +98,7 @@ class Calculation:
 
     space: Space
     parts: Sequence[ObservedPart]
-    expansion: Expansion
+    truncation: Truncation
     settings: Settings
     only: tuple[Counts, int] | None = None
     """The vertices of the one diagram, and its number among those that have them."""
@@ -113,7 +113,7 @@ class Calculation:
     @property
     def orders(self) -> Sequence[int]:
         if self.only is None:
-            return range(self.expansion.last + 1)
+            return range(self.truncation.last + 1)
         counts, _ = self.only
         return [self.parts[0].cost + sum(map(mul, counts, self.costs))]
 
@@ -135,7 +135,7 @@ class Calculation:
         vertices = self.space.vertices
         for part, cost in product(self.parts, sorted({1, *self.costs})):
             shapes = list(dict.fromkeys(vertex.terms[0].shape for vertex in vertices if vertex.cost <= cost))
-            count = max(self.expansion.last - part.cost, 0) // cost
+            count = max(self.truncation.last - part.cost, 0) // cost
             check_size(part.observable.shape, shapes, count, self.settings.max_diagrams)
 
     def vertex_choices(self, part: ObservedPart, order: int) -> Iterator[Counts]:

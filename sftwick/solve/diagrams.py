@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..evaluate.diagram_integral import DiagramIntegral
 from ..exact.domains import NoClosedForm
-from ..exact.eigenvalues import diagonal_blocks, has_feedback
+from ..exact.eigenvalues import diagonal_blocks, most_in_feedback
 from ..exact.integrator import Integrator, Portable
 from ..exact.stationary import StationaryIntegrator
 from ..jobs import in_batches, progress
@@ -87,7 +87,7 @@ def _is_damped(integral: TimeIntegral) -> bool:
 
 def _formula(integral: TimeIntegral, times: TimeOrder) -> sp.Expr:
     theory, observable, diagram, _ = integral
-    if theory.free.start is -sp.oo and has_feedback(theory.free.linear) and _is_damped(integral):
+    if theory.free.start is -sp.oo and most_in_feedback(theory.free.linear) > 1 and _is_damped(integral):
         # The eigenvalues would bring a square root for each line, which the arithmetic can hardly bear.
         with suppress(NoClosedForm):
             resolvent = StationaryIntegrator(theory, [observable], times, final=False)

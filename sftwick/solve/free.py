@@ -15,12 +15,12 @@ from ..parsing.operators import multiply, single
 from ..parsing.questions import Question
 from ..theory.times import time
 from .answer import answer
-from .calculation import Expansion, Settings
+from .calculation import Settings, Truncation
 from .fixed_points import NAME_THE_BACKGROUND, exact_fixed_point
 
 
 def _in_linear_problem(question: Question) -> sp.Expr:
-    return answer(question, Expansion(0), Settings())
+    return answer(question, Truncation(0), Settings())
 
 
 class FreeMean:

@@ -32,7 +32,7 @@ from ..parsing.questions import Question
 from ..parsing.scaled_operators import GradedOperators, OperatorScaler
 from ..space.choice import choose_space
 from ..theory.traversal import map_expressions
-from .calculation import Expansion
+from .calculation import Truncation
 from .fixed_points import stable_fixed_point
 from .free import noise_free_solution, uniform_drifts
 
@@ -85,7 +85,7 @@ def _graded_arguments(question: Question, scaler: OperatorScaler, below: sp.Rati
     return [[graded[argument] for argument in arguments] for arguments in cumulants]
 
 
-def _posed(question: Question, small: SmallParameter, guess: _Guess) -> tuple[Question, Expansion]:
+def _posed(question: Question, small: SmallParameter, guess: _Guess) -> tuple[Question, Truncation]:
     background, stand_ins = _background(guess)
     magnitudes = Magnitudes(guess.growths, guess.weights, background)
     scaler = OperatorScaler(guess.system, magnitudes)
@@ -113,7 +113,7 @@ def _posed(question: Question, small: SmallParameter, guess: _Guess) -> tuple[Qu
     # The linear problem of this guess may have no stationary state.
     choose_space(posed)
     last = int(sp.ceiling((small.below - first) / step)) - 1
-    return posed, Expansion(last, small, first, step)
+    return posed, Truncation(last, small, first, step)
 
 
 def _shown_vertex(system: System, term: ActionTerm) -> str:
@@ -138,7 +138,7 @@ def _explained(reason: Exception, system: System, small: SmallParameter) -> Valu
     return ValueError(f"as {small.approach}: {reason}")
 
 
-def in_powers(question: Question, small: SmallParameter) -> tuple[Question, Expansion]:
+def in_powers(question: Question, small: SmallParameter) -> tuple[Question, Truncation]:
     """The question as it is to be calculated, and how the orders of that make the answer."""
     system = map_expressions(question.action.system, small.taken_out)
     question = replace(

@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..exact.domains import NoClosedForm, TooLarge
-from ..exact.eigenvalues import has_feedback
+from ..exact.eigenvalues import most_in_feedback
 from ..theory.time_orders import Case
 from .calculation import Calculation, Orders
 from .diagrams import as_nodes, each_in_its_own_theory, in_one_theory
+from .present import check_no_near_pole
 from .summed import summed
 
 
@@ -22,6 +23,8 @@ class Route(NamedTuple):
     by_resolvent: bool = False
 
 
+_MOST_FOR_RESOLVENT = 24
+"""With more components in one feedback loop, exact numbers have thousands of digits."""
 _CALLER = 5
 """How far up the stack the user is."""
 
@@ -33,8 +36,8 @@ MOMENTA = Route(each_in_its_own_theory, True, "in momentum space the time integr
 
 def _exactly(route: Route, calculation: Calculation) -> list[Route]:
     """With feedback the eigenvalues are roots, which a stationary state at one time does not need."""
-    free = calculation.space.theory.free
-    if calculation.space.system.stationary and has_feedback(free.linear):
+    linear = calculation.space.theory.free.linear
+    if calculation.space.system.stationary and 1 < most_in_feedback(linear) <= _MOST_FOR_RESOLVENT:
         return [route._replace(by_resolvent=True), route]
     return [route]
 
@@ -83,7 +86,10 @@ def follow(routes: list[Route], calculation: Calculation) -> list[Case[Orders]]:
         if route is QUADRATURE and advice:
             warnings.warn(f"{advice}. This result holds integral nodes in its place", stacklevel=_CALLER)
         try:
-            return route.solve(replace(calculation, by_resolvent=route.by_resolvent))
+            cases = route.solve(replace(calculation, by_resolvent=route.by_resolvent))
+            if route not in (QUADRATURE, MOMENTA):
+                check_no_near_pole(cases, dict(calculation.space.question.stand_ins))
+            return cases
         except TooLarge as reason:
             is_too_large, advice = True, _advice(reason, calculation)
             refusal = route.refusal.format(reason)

@@ -68,7 +68,7 @@ def _cumulant(ring: Ring, moments: dict[Members, _Series]) -> _Series:
 def _series(
     integrator: BaseIntegrator, moments: dict[Members, list[ObservedPart]], calculation: Calculation
 ) -> _Series:
-    ring, last = integrator.ring, calculation.expansion.last
+    ring, last = integrator.ring, calculation.truncation.last
     parts = [part for own in moments.values() for part in own]
     observables, orders = [part.observable for part in parts], [last - part.cost for part in parts]
     values = iter(integrator.series(observables, orders, calculation.costs, calculation.settings.max_diagrams))
@@ -84,7 +84,7 @@ def _series(
 
 def summed(calculation: Calculation) -> list[Case[Orders]]:
     space, settings = calculation.space, calculation.settings
-    cumulants = [_moments(space, arguments, calculation.expansion.last) for arguments in space.question.cumulants]
+    cumulants = [_moments(space, arguments, calculation.truncation.last) for arguments in space.question.cumulants]
     observables = [part.observable for moments in cumulants for own in moments.values() for part in own]
 
     def value(times: TimeOrder) -> Orders:

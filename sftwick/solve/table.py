@@ -18,7 +18,7 @@ from ..wick.couplings import value_names
 from ..wick.family import Family, Flags, VertexPower
 from ..wick.result import PerturbativeResult
 from ..wick.term import DiagramTerm
-from .calculation import Calculation, Counts, Expansion, Settings
+from .calculation import Calculation, Counts, Settings, Truncation
 from .present import sum_of_orders, without_stand_ins
 from .routes import choose_routes, follow
 from .wick_form import WickForm
@@ -29,7 +29,7 @@ def _each_value(calculation: Calculation, counts: Counts, numbers: Iterable[int]
     routes = choose_routes(serial, for_table=True)
     values = []
     for number in numbers:
-        value = sum_of_orders(follow(routes, replace(serial, only=(counts, number))), serial.expansion)
+        value = sum_of_orders(follow(routes, replace(serial, only=(counts, number))), serial.truncation)
         values.append(without_stand_ins(value, dict(serial.space.question.stand_ins)))
     return values
 
@@ -42,7 +42,7 @@ def _values(calculation: Calculation, counts: Counts, numbers: Sequence[int]) ->
 def _choices(calculation: Calculation, n_vertices: int) -> Iterator[Counts]:
     (part,) = calculation.parts
     dearest = n_vertices * max(calculation.costs, default=0)
-    for order in range(part.cost + n_vertices, min(part.cost + dearest, calculation.expansion.last) + 1):
+    for order in range(part.cost + n_vertices, min(part.cost + dearest, calculation.truncation.last) + 1):
         yield from (counts for counts in calculation.vertex_choices(part, order) if sum(counts) == n_vertices)
 
 
@@ -51,7 +51,7 @@ class _Terms:
     """Gives the terms with each number of vertices."""
 
     space: Space
-    expansion: Expansion
+    truncation: Truncation
     calculations: Sequence[Calculation]
     """One for each part of the observable."""
 
@@ -64,7 +64,7 @@ class _Terms:
         operators = []
         for kind, vertex in enumerate(self.space.vertices):
             operator = self._wick_form.vertex(kind, with_coordinates=self.space.question.amputated)
-            operators.append(replace(operator, coupling=self.expansion.power(vertex.cost) * operator.coupling))
+            operators.append(replace(operator, coupling=self.truncation.power(vertex.cost) * operator.coupling))
         return operators
 
     @cached_property
@@ -72,7 +72,7 @@ class _Terms:
         operators = []
         for number, (part,) in enumerate(calculation.parts for calculation in self.calculations):
             operator = self._wick_form.observable(part, self.space.sites, number)
-            operators.append(replace(operator, coupling=self.expansion.factor(part.cost) * operator.coupling))
+            operators.append(replace(operator, coupling=self.truncation.factor(part.cost) * operator.coupling))
         return operators
 
     def _of_family(self, calculation: Calculation, family: Family, counts: Counts) -> Iterator[DiagramTerm]:
@@ -96,15 +96,15 @@ class _Terms:
         return terms
 
 
-def diagram_terms(question: Question, expansion: Expansion, settings: Settings) -> PerturbativeResult:
+def diagram_terms(question: Question, truncation: Truncation, settings: Settings) -> PerturbativeResult:
     question = question.with_frequency_shown()
     space = choose_space(question)
-    calculations = [Calculation(space, [part], expansion, settings) for part in space.parts(question.cumulants)]
+    calculations = [Calculation(space, [part], truncation, settings) for part in space.parts(question.cumulants)]
     for calculation in calculations:
         # What would be refused later is refused now.
         choose_routes(calculation, for_table=True)
         calculation.check_size()
         time_orders(calculation.observables, space.system.start)
     cheapest = min((vertex.cost for vertex in space.vertices), default=1)
-    most_vertices = max(expansion.last, 0) // cheapest
-    return PerturbativeResult(question.title, most_vertices, _Terms(space, expansion, calculations))
+    most_vertices = max(truncation.last, 0) // cheapest
+    return PerturbativeResult(question.title, most_vertices, _Terms(space, truncation, calculations))

@@ -111,3 +111,8 @@ def test_a_formula_that_is_too_large_says_so():
     model = steady(list(sp.Matrix(fields).diff(t) - rates * sp.Matrix(fields) - sp.Matrix([eta(t), 0, 0, 0, 0])))
     with pytest.warns(UserWarning, match=r"too large.*model\.subs"):
         assert model.moment(fields[1] ** 2, 0).has(sw.DiagramIntegral)
+
+
+def test_differences_of_squares_keep_every_factor():
+    force = 1 / ((1 - a) * (1 + a) * (1 - a**2) * (1 + a**2))
+    assert steady(u(t).diff(t) + u(t) - force, None).moment(u(t), 0).subs(a, 2) == force.subs(a, 2)

@@ -178,3 +178,53 @@ def test_a_remainder_that_swallows_everything():
 def test_what_is_refused(force, observable, order, message):
     with pytest.raises(ValueError, match=message):
         stationary(force).moment(observable, order)
+
+
+def test_equal_rates_at_a_fixed_point_without_a_closed_form():
+    """With v = 3*u on the fixed point, both fields relax at 1 + 3*u**2."""
+    equations = [
+        u(t).diff(t) - 1 + u(t) + u(t) ** 3 - eta(t),
+        v(t).diff(t) + v(t) + v(t) ** 3 / 9 - 3 * u(t) - 3 * u(t) ** 3,
+    ]
+    got = sw.Langevin(equations, WEAK, start=-sp.oo).cumulant([v(t + a), v(t)], sp.O(D**2)).removeO()
+    rate = 1 + 3 * mpmath.findroot(lambda z: z + z**3 - 1, 0.7) ** 2
+    wanted = 9 / (2 * rate) * (1 + rate) * mpmath.exp(-rate)
+    assert value(got.subs({D: 1, a: 1})) == pytest.approx(float(wanted), rel=1e-8)
+
+
+def test_a_named_well_that_holds_a_symbol():
+    model = stationary(a * u(t) - u(t) ** 3 + eta(t), WEAK).about({u: 1})
+    assert model.moment(u(t) + 1, sp.O(D)) == sp.sqrt(a) + sp.O(D)
+
+
+def test_a_marginal_point_is_no_well():
+    assert stationary(u(t) ** 2 * (1 - u(t)) + eta(t), WEAK).moment(u(t), sp.O(D)) == 1 + sp.O(D)
+
+
+@pytest.mark.parametrize(
+    "force", [-((u(t) ** 3 + u(t) - 1) ** 3), u(t) - 10**20 * u(t) ** 3, -a * sp.sin(3 * u(t)) * (2 + sp.cos(u(t)))]
+)
+def test_no_single_well(force):
+    with pytest.raises(ValueError, match="no single stable fixed point"):
+        stationary(force + eta(t), WEAK).cumulant([u(t), u(t)], sp.O(D**2))
+
+
+def stiff_line():
+    equation = u(x, t).diff(t) + u(x, t) - u(x, t).diff(x, 2) + g * u(x, t).diff(x, 4) - xi(x, t)
+    return sw.Langevin(equation, {xi(x, t) * xi(y, s): 2 * delta(x - y) * delta(t - s)}, start=-sp.oo)
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda: stiff_line().moment(u(x, t) ** 2, sp.O(g)),
+        lambda: stationary(eta(t) - u(t), {eta(t) * eta(s): a * sp.exp(-a * abs(t - s))}).spectrum(u, u, 0, sp.O(a)),
+        lambda: driven_by(-a * u(t), None, initial={u(0): a}).moment(sp.Integral(u(t), (t, 0, sp.oo)), sp.O(a)),
+        lambda: driven_by(eta(t) - u(t)).moment(a * sp.Integral(sp.exp(-a * t) * u(t) ** 2, (t, 0, sp.oo)), sp.O(a)),
+        lambda: driven_by(sp.sqrt(a + t) - u(t), None).moment(u(1), sp.O(a**2)),
+        lambda: driven_by(a / (a**2 + t**2) - u(t), None).moment(u(1), sp.O(a)),
+    ],
+)
+def test_a_remainder_that_would_be_false(ask):
+    with pytest.raises(ValueError, match=r"remainder may be larger|no power series"):
+        ask()

@@ -1,0 +1,144 @@
+"""Vertices and observables as stages: their points from latest to earliest, each with a function of its own time.
+
+For one order of its times, t_0 > t_1 > ..., a coefficient must be a sum of products
+
+    f_0(t_0) * f_1(t_1) * exp(r_1*(t_1 - t_0)) * f_2(t_2) * exp(r_2*(t_2 - t_0)) * ...
+
+The f are any functions. The rates r become rates of decay, so that no large exponential is ever formed.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import sympy as sp
+
+from ..exact.domains import NoClosedForm
+from ..exact.events import Event, EventOrder
+from ..exact.kinks import without_kinks
+from ..exact.reading import exponentials
+from ..theory.problem import Legs, Term
+from ..theory.times import time
+
+_KINKED = (sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max, sp.core.relational.Relational)
+_NO_LEGS = Legs((), ())
+
+
+class NotMarkov(Exception):
+    """The hierarchy cannot take this problem, or would be no quicker. It is left to the other routes."""
+
+
+class Separated(NamedTuple):
+    """constant * product of factors[i](t_i) * exp(rates[i]*t_i), with each factor written in ``time(0)``."""
+
+    constant: sp.Expr
+    factors: tuple[sp.Expr, ...]
+    rates: tuple[sp.Expr, ...]
+
+    def times(self, other: "Separated") -> "Separated":
+        factors = tuple(a * b for a, b in zip(self.factors, other.factors))
+        return Separated(self.constant * other.constant, factors, tuple(a + b for a, b in zip(self.rates, other.rates)))
+
+    @property
+    def latest_factor(self) -> sp.Expr:
+        """f_0 above, less the constant."""
+        return self.factors[0] * sp.exp(sp.expand(sp.Add(*self.rates)) * time(0))
+
+
+def _as_exponentials(expr: sp.Expr, times: tuple[sp.Symbol, ...]) -> list[Separated]:
+    terms = exponentials(expr, times, -sp.oo)
+    if any(term.means for term in terms):
+        raise NoClosedForm("a mean is in a function")
+    return [Separated(term.constant, tuple(time(0) ** n for n in term.powers), term.rates) for term in terms]
+
+
+def _separated(expr: sp.Expr, times: tuple[sp.Symbol, ...]) -> list[Separated]:
+    unit = Separated(sp.S.One, (sp.S.One,) * len(times), (sp.S.Zero,) * len(times))
+    held = [t for t in times if t in expr.free_symbols]
+    if not held:
+        return [unit._replace(constant=expr)]
+    if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and expr.exp > 0 and len(held) > 1):
+        terms = [unit]
+        for factor in expr.args if expr.is_Mul else [expr.base] * int(expr.exp):
+            terms = [left.times(right) for left, right in product(terms, _separated(factor, times))]
+        return terms
+    if expr.is_Add and len(held) > 1:
+        return [term for summand in expr.args for term in _separated(summand, times)]
+    is_plain_exponential = isinstance(expr, sp.exp) and not expr.exp.diff(held[0]).has(*times)
+    if len(held) > 1 or is_plain_exponential:
+        return _as_exponentials(expr, times)
+    own = expr.xreplace({held[0]: time(0)})
+    return [unit._replace(factors=tuple(own if t == held[0] else sp.S.One for t in times))]
+
+
+def separated(expr: sp.Expr, times: tuple[sp.Symbol, ...], start: sp.Expr) -> list[Separated]:
+    """The terms of an expression where ``times`` run from latest to earliest."""
+    if len(times) == 1:
+        return [Separated(sp.S.One, (expr.xreplace({times[0]: time(0)}),), (sp.S.Zero,))]
+
+    def is_between_times(part: sp.Basic) -> bool:
+        return isinstance(part, _KINKED) and len(part.free_symbols & set(times)) > 1
+
+    try:
+        smooth = expr.replace(is_between_times, lambda kink: without_kinks(kink, times, start))
+        return [term for term in _separated(smooth, times) if term.constant != 0]
+    except NoClosedForm as reason:
+        raise NotMarkov(*reason.args) from None
+
+
+class Stage(NamedTuple):
+    """An event, with all that comes before it."""
+
+    register: int | None
+    """The number of its fixed time, from 1; None if it is integrated over."""
+    terms: tuple[tuple[Legs, sp.Expr], ...]
+    """The legs and the factor of each."""
+    rate: sp.Expr
+    """The sum of the r from here back, by which a state decays that has these points behind it."""
+    earlier: "Stage | None"
+
+    @property
+    def since(self) -> int:
+        """The latest fixed time from here back, or 0 for the start."""
+        return self.register or (self.earlier.since if self.earlier else 0)
+
+    @property
+    def n_legs(self) -> int:
+        own = max(len(legs.psi) + len(legs.phi) for legs, _ in self.terms)
+        return own + (self.earlier.n_legs if self.earlier else 0)
+
+
+def passing(stage: Stage | None, register: int) -> Stage | None:
+    """With an empty event at each fixed time after the stage, up to that one."""
+    for passed in range((stage.since if stage else 0) + 1, register + 1):
+        stage = Stage(passed, ((_NO_LEGS, sp.S.One),), stage.rate if stage else sp.S.Zero, stage)
+    return stage
+
+
+def _behind(event: Event, earlier: Stage | None) -> Stage | None:
+    return earlier if event.register is None else passing(earlier, event.register - 1)
+
+
+def _products(term: Term, events: EventOrder, start: sp.Expr) -> Iterator[tuple[Stage | None, Legs, sp.Expr]]:
+    """For each product: what is before the latest event, and the legs and the factor of that."""
+    times = tuple(time(len(events) + i if event.point is None else event.point) for i, event in enumerate(events))
+    legs = [_NO_LEGS if event.point is None else term.points[event.point] for event in events]
+    for part in separated(term.coefficient, times, start):
+        earlier = None
+        for i in range(len(events) - 1, 0, -1):
+            rate = sp.expand(sp.Add(*part.rates[i:]))
+            earlier = Stage(events[i].register, ((legs[i], part.factors[i]),), rate, _behind(events[i], earlier))
+        yield _behind(events[0], earlier), legs[0], part.constant * part.latest_factor
+
+
+def stages(terms: Sequence[Term], orders: Iterable[EventOrder], start: sp.Expr) -> list[Stage]:
+    """The sum of the terms over these orders of their points. Those with the same past make one stage."""
+    summands: dict[tuple[int | None, Stage | None], dict[Legs, list[sp.Expr]]] = defaultdict(lambda: defaultdict(list))
+    for events, term in product(orders, terms):
+        for earlier, legs, factor in _products(term, events, start):
+            summands[events[0].register, earlier][legs].append(factor)
+    return [
+        Stage(register, tuple((legs, sp.Add(*factors)) for legs, factors in by_legs.items()), sp.S.Zero, earlier)
+        for (register, earlier), by_legs in summands.items()
+    ]

@@ -1,0 +1,82 @@
+"""The solution of y' = drift(t, y) in doubles, as a function of time. It grows as later times are asked for."""
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+import sympy as sp
+from scipy.integrate import DenseOutput, OdeSolution
+
+from ..aliases import Array
+from .arithmetic import Doubles
+from .codegen import compiled
+from .grids.features import cuts_at_features
+from .networks.from_theory import break_times
+from .ode import NotFollowed, Ode, Stepping, all_steps
+
+_MAX_STEPS = 300_000
+_NEARBY_STEPS = 3
+
+
+class NoiseFreePath:
+    """``variables`` are the time and then the components."""
+
+    def __init__(
+        self, variables: Sequence[sp.Symbol], drifts: Sequence[sp.Expr], initial: Array, start: float, tolerance: float
+    ) -> None:
+        self._slopes = compiled(variables, list(drifts), precise=False, cse=True)
+        self._is_driven = sp.Tuple(*drifts).has(variables[0])
+        self._breaks = sorted(map(float, break_times(drifts)))
+        self._initial = initial.astype(complex) if sp.Tuple(*drifts).has(sp.I) else initial
+        # Each component is a group, since concentrations may differ by many powers of ten.
+        ode = Ode(lambda t, y: np.array(self._slopes(np.float64(t), *y), y.dtype), None, np.arange(len(initial)))
+        self._stepping = Stepping(ode, self._initial, tolerance, _MAX_STEPS)
+        self.stops = [start]
+        """Where it may not be smooth."""
+        self._steps: list[DenseOutput] = []
+        self._solution: OdeSolution | None = None
+        self._growing = threading.RLock()
+
+    def _stops_up_to(self, end: float) -> list[float]:
+        now = self._steps[-1].t if self._steps else self.stops[0]
+        stops = [now, *(t for t in self._breaks if now < t < end), end]
+        if not self._is_driven:
+            return stops
+
+        def frozen_drift(times: Array) -> Array:
+            return np.stack(np.broadcast_arrays(times, *self._slopes(times, *self._stepping.state))[1:], axis=-1)
+
+        return sorted({*stops, *map(float, cuts_at_features(frozen_drift, stops, Doubles()))})
+
+    def reaching(self, end: float) -> OdeSolution:
+        with self._growing:
+            if self._solution is None or self._solution.t_max < end:
+                # A little further than asked, so that a run of rising times does not start the solver for each.
+                start = self.stops[0]
+                with np.errstate(all="ignore"):
+                    stops = self._stops_up_to(max(end + (end - start) / 256, start + 1e-6 * max(1, abs(start))))
+                before = self._stepping.state
+                try:
+                    self._steps += all_steps(self._stepping, stops)
+                except NotFollowed as error:
+                    self._stepping.state = before
+                    raise ValueError(
+                        f"the noise-free solution blows up, or cannot be followed, at t = {error.args[0]:.6g}"
+                    ) from None
+                self.stops += stops[1:-1]
+                self._solution = OdeSolution([start, *(step.t for step in self._steps)], self._steps)
+            return self._solution
+
+    def __call__(self, times: Array) -> Array:
+        """With the components on the last axis."""
+        start = self.stops[0]
+        if times.min() < start - 8 * Doubles().eps * max(abs(start), abs(times.max())):
+            raise ValueError(f"the time {times.min():g} is before the start, {start:g}")
+        return self.reaching(times.max())(times.ravel()).T.reshape(*times.shape, -1)
+
+    def size_near(self, times: Array) -> Array:
+        """The largest that each component is within a few steps, so that a zero crossing does not count as small."""
+        edges = self.reaching(times.max()).ts
+        steps = np.searchsorted(edges, times)
+        before, after = (edges[np.clip(steps + shift, 0, len(edges) - 1)] for shift in (-_NEARBY_STEPS, _NEARBY_STEPS))
+        return np.maximum.reduce([np.abs(self(near)) for near in (before, times, after)])

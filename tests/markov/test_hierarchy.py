@@ -1,0 +1,118 @@
+"""Nodes of driven, stiff and large models, against moment equations that are written out by hand."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.integrate import quad, solve_ivp
+from scipy.linalg import expm, solve_continuous_lyapunov
+
+import sftwick as sw
+from tests.symbols import Q, delta, eta, g, numbers, omega, s, t, u, v, w
+
+WHITE = {eta(t) * eta(s): delta(t - s)}
+TIGHT = {"rtol": 1e-12, "atol": 1e-14, "method": "DOP853"}
+
+
+def pumped(noise=WHITE, amplitude=1, **options):
+    equation = u(t).diff(t) + (1 + sp.sin(2 * t) / 2) * u(t) + g * u(t) ** 3 - amplitude * eta(t)
+    return sw.Langevin(equation, noise, **options)
+
+
+def rate(time):
+    return 1 + np.sin(2 * time) / 2
+
+
+def pumped_variance(start, times):
+    """Orders 0 and 1."""
+
+    def slope(time, y):
+        return [1 - 2 * rate(time) * y[0], -2 * rate(time) * y[1] - 6 * y[0] ** 2]
+
+    return solve_ivp(slope, (start, max(times)), [0, 0], t_eval=times, **TIGHT).y
+
+
+@pytest.mark.parametrize("start", [0, -sp.oo])
+def test_all_times_of_a_driven_model(start):
+    times = np.linspace(0.01, 6, 25)
+    variance = pumped(start=start).moment(u(t) ** 2, 1)
+    got = sw.lambdify(t, [variance.coeff(g, 0), variance.coeff(g, 1)])(times)
+    assert got == pytest.approx(pumped_variance(max(start, -40.0), times), rel=1e-7)
+
+
+def test_a_grid_of_two_times_with_kicks_before_at_and_after():
+    times = np.array([0.5, 1, 2.5])
+    got = sw.lambdify((t, s), pumped().response(u(t), u(s), 0))(times[:, None], times)
+    wanted = [[np.exp(-quad(rate, early, late)[0]) if late > early else 0 for early in times] for late in times]
+    assert got == pytest.approx(np.array(wanted), rel=1e-8)
+
+
+def test_coloured_noise_with_any_amplitude():
+    model = pumped({eta(t) * eta(s): sp.exp(-3 * abs(t - s))}, 1 / (1 + t))
+
+    def slope(time, y):
+        variance, with_noise = y
+        return [
+            -2 * rate(time) * variance + 2 * with_noise / (1 + time),
+            -(3 + rate(time)) * with_noise + 1 / (1 + time),
+        ]
+
+    wanted = solve_ivp(slope, (0, 300), [0, 0], **TIGHT).y[0, -1]
+    assert numbers(model.moment(u(300) ** 2, 0), 0) == pytest.approx([wanted], rel=1e-7)
+
+
+def test_a_narrow_pulse_is_not_stepped_over():
+    pulse = sp.exp(-(((t - Q(17, 3)) * 50) ** 2))
+    mean = sw.Langevin(u(t).diff(t) + u(t) - pulse, None).moment(u(8), 0)
+    assert numbers(mean, 0) == pytest.approx([np.sqrt(np.pi) / 50 * np.exp(17 / 3 - 8 + 1e-4)], rel=1e-8)
+
+
+def test_a_step_in_the_rate():
+    model = sw.Langevin(u(t).diff(t) + (1 + 2 * sp.Heaviside(t - Q(1, 3))) * u(t), None, initial={u(0): 1})
+    assert numbers(model.moment(u(40), 0), 0) == pytest.approx([np.exp(-40 - 2 * (40 - 1 / 3))], rel=1e-8)
+
+
+def test_stiff_kinetics_about_their_background():
+    first, second, third = 4 * u(t) / 100, 10**4 * v(t) * w(t), 3 * 10**7 * v(t) ** 2
+    equations = [u(t).diff(t) + first - second - eta(t), v(t).diff(t) - first + second + third, w(t).diff(t) - third]
+    model = sw.Langevin(equations, WHITE, initial={u(0): 1}).about()
+
+    def slope(_, y):
+        a, b, c = y[:3]
+        linear = np.array([[-0.04, 1e4 * c, 1e4 * b], [0.04, -1e4 * c - 6e7 * b, -1e4 * b], [0, 6e7 * b, 0]])
+        spread = linear @ y[3:].reshape(3, 3)
+        drift = [1e4 * b * c - 0.04 * a, 0.04 * a - 1e4 * b * c - 3e7 * b**2, 3e7 * b**2]
+        return [*drift, *(spread + spread.T + np.diag([1, 0, 0])).flat]
+
+    wanted = solve_ivp(slope, (0, 40), [1] + [0] * 11, "LSODA", [0.4, 40], rtol=1e-11, atol=1e-20).y
+    got = sw.lambdify(t, [model.background[v(t)], model.moment(u(t) ** 2, 0)])(np.array([0.4, 40]))
+    assert got == pytest.approx(wanted[[1, 3]], rel=1e-7)
+
+
+def network(size, start):
+    """Each site is driven by the next and by a far one. The last has no input, so the matrix is not normal."""
+    fields = sp.symbols(f"u:{size}", cls=sp.Function)
+    kicks = sp.symbols(f"eta:{size}", cls=sp.Function)
+    linear = sp.SparseMatrix(size, size, {(n, n): -2 - Q(n % 3, 4) for n in range(size)})
+    for n in range(size - 1):
+        linear[n, n + 1] += Q(3, 4)
+        linear[n, (7 * n + 3) % size] -= Q(1, 2)
+    forces = linear * sp.Matrix([field(t) for field in fields])
+    equations = [f(t).diff(t) - force + g * f(t) ** 3 - kick(t) for f, force, kick in zip(fields, forces, kicks)]
+    model = sw.Langevin(equations, {kick(t) * kick(s): delta(t - s) for kick in kicks}, start=start)
+    return model, fields, np.array(linear.tolist(), float)
+
+
+def test_a_large_stationary_network():
+    model, fields, linear = network(40, -sp.oo)
+    free = solve_continuous_lyapunov(linear, -np.eye(40))
+    shift = -3 * np.diag(np.diag(free))
+    first = solve_continuous_lyapunov(linear, -(shift @ free + free @ shift))
+    assert numbers(model.moment(fields[0](t) * fields[3](t), 1), 1) == pytest.approx(
+        [free[0, 3], first[0, 3]], rel=1e-9
+    )
+    assert float(model.moment(fields[0](t) ** 2, 0)) == pytest.approx(free[0, 0], rel=1e-12)
+    later = numbers(model.cumulant([fields[0](t + 1), fields[3](t)], 0), 0)
+    assert later == pytest.approx([(expm(linear) @ free)[0, 3]], rel=1e-8)
+    resolvent = np.linalg.inv(-0.7j * np.eye(40) - linear)
+    spectrum = numbers(model.spectrum(fields[0], fields[3], omega, 0), 0, {omega: Q(7, 10)})
+    assert spectrum == pytest.approx([(resolvent @ resolvent.conj().T)[0, 3]], rel=1e-9)
