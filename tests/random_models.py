@@ -91,11 +91,11 @@ class RandomModel:
             return sp.Function("u0")(*site, t).diff(t, component).subs(t, moment)
         return sp.Function(f"u{component}")(*site, moment)
 
-    def shifted(self, background):
-        """The model as a user would type it, in fields that exceed the state by ``background``."""
+    def shifted(self, background, scale=sp.S.One, idle=0):
+        """The model as a user would type it, in the fields ``scale * state + background``, and with some ``idle`` ones."""
         here, there, third = ((x,), (y,), (sp.Symbol("z", real=True),)) if self.spatial else ((), (), ())
         eta, xi = sp.symbols("eta xi", cls=sp.Function)
-        fields = {z: self.field(a, here, t) - background[a] for a, z in enumerate(self.state)}
+        fields = {z: (self.field(a, here, t) - background[a]) / scale for a, z in enumerate(self.state)}
         right = (
             self.matrix * sp.Matrix(self.state)
             + sp.Matrix(self.drift)
@@ -106,6 +106,9 @@ class RandomModel:
             force = self.force * sp.cos(2 * t) if a == self.driven[-1] else 0
             left, side = fields[self.state[a]].diff(t), right[a].xreplace(fields) + force
             equations.append(self.random.choice([sp.Eq(left, side), sp.Eq(3 * side, 3 * left), sp.expand(side - left)]))
+        equations += [
+            field(*here, t).diff(t) + field(*here, t) for field in sp.symbols(f"idle:{idle + 1}", cls=sp.Function)[1:]
+        ]
         near = self._overlap(*here, *there)
         smooth = sp.exp(-abs(t - s) * Q(7, 3)) / 2 if "exponential" in self.features else 0
         ringing = sp.exp(-abs(t - s)) * sp.cos(2 * (t - s)) / 3 if "cosine" in self.features else 0
@@ -122,6 +125,7 @@ class RandomModel:
         initial = {
             sp.prod(self.field(a, site, self.start) for a, site in zip(members, (here, there))): value
             * (near if members[1:] else 1)
+            * scale.subs(t, self.start) ** len(members)
             for members, value in self.initial.items()
         }
         for a, shift in enumerate(background):

@@ -12,7 +12,7 @@ from sympy.core.symbol import Str
 
 from ..loops.integrand import FourierTerm, LoopIntegrand
 from ..theory.observable import Observable, ObservationTime
-from ..theory.problem import Interaction, Legs, LinearProblem, Term, Theory
+from ..theory.problem import Interaction, Legs, LinearProblem, Term, Theory, matrix_of
 
 # Stored nodes hold these tags, so they stay as they are when a class is renamed.
 _RECORDS = {
@@ -64,7 +64,7 @@ def decode(tree: sp.Basic) -> Any:
     tag = head.name
     if tag == "matrix":
         rows, columns, *entries = parts
-        return sp.ImmutableMatrix(sp.SparseMatrix(rows, columns, {(i, j): value for i, j, value in entries}))
+        return matrix_of(int(rows), int(columns), {(int(i), int(j)): value for i, j, value in entries})
     if tag == "int":
         return int(*parts)
     if tag in _CONSTANTS:

@@ -15,6 +15,7 @@ from ..exact.domains import NoClosedForm
 from ..exact.eigenvalues import MAX_COUPLED, coupling_graph, eigenvalues
 from ..exact.quotients import sample_points
 from ..precision import evalf
+from ..theory.problem import matrix_of
 from ..theory.times import time
 from .arithmetic import Doubles
 
@@ -67,8 +68,11 @@ def _undamped_in_block(block: sp.ImmutableMatrix) -> str | None:
     It asks the eigenvalues in doubles, then the exact ones, and then the signs in the characteristic polynomial.
     """
     rounded = None
-    if all(entry.is_number for entry in block):
-        matrix = np.array(evalf(block), dtype=complex)
+    if all(entry.is_number for entry in block.values()):
+        matrix = np.zeros(block.shape, complex)
+        for index, entry in block.todok().items():
+            matrix[index] = float(entry) if entry.is_Rational else complex(evalf(entry))
+        matrix = matrix if matrix.imag.any() else matrix.real
         (rate,) = leading_rates(matrix[None])
         scale = np.abs(matrix).max()
         if rate.real < -_MARGIN * scale:
@@ -94,9 +98,12 @@ def _undamped_in_block(block: sp.ImmutableMatrix) -> str | None:
 @lru_cache(maxsize=64)
 def undamped_rate(linear: sp.ImmutableMatrix) -> str | None:
     """An eigenvalue that is known not to decay, in words. Symbols get the benefit of the doubt."""
-    for component in nx.strongly_connected_components(coupling_graph(linear)):
-        members = sorted(component)
-        if (rate := _undamped_in_block(linear.extract(members, members))) is not None:
+    graph, entries = coupling_graph(linear), linear.todok()
+    for component in nx.strongly_connected_components(graph):
+        place = {member: n for n, member in enumerate(sorted(component))}
+        own = {(place[a], place[b]): entries[a, b] for a in place for b in graph[a] if b in place}
+        block = matrix_of(len(place), len(place), own)
+        if (rate := _undamped_in_block(block)) is not None:
             return rate
     return None
 

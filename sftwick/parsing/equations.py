@@ -1,6 +1,6 @@
 """Equations as people type them, solved for their highest time derivatives."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 from typing import NamedTuple
 
 import sympy as sp
@@ -81,14 +81,15 @@ def residuals(equations: object) -> list[sp.Expr]:
     return [with_derivatives_done(plain_expression(one, "an equation")) for one in _flattened(equations)]
 
 
-def _time_derivatives(expr: sp.Expr, noises: Sequence[UndefinedFunction]) -> list[Differentiated]:
+def _time_derivatives(expr: sp.Expr, noises: Set[UndefinedFunction]) -> list[Differentiated]:
     derivatives = map(as_differentiated, sorted(expr.atoms(sp.Derivative), key=sp.default_sort_key))
     return [one for one in derivatives if one and one.in_time and one.call.func not in noises]
 
 
 def _fields(exprs: Sequence[sp.Expr], noises: Sequence[UndefinedFunction]) -> dict[sp.Expr, int]:
     """Each field with its order in time, in the order of the equations."""
-    candidates = [_time_derivatives(expr, noises) for expr in exprs]
+    known = set(noises)
+    candidates = [_time_derivatives(expr, known) for expr in exprs]
     # A given function of position alone has no time as its last argument. The widest function shows which is time.
     widest = max((one.call for own in candidates for one in own), key=lambda call: len(call.args), default=None)
     leading: dict[sp.Expr, None] = {}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..model.terms import ActionTerm, MeanSymbol
-from ..theory.problem import LinearProblem
+from ..theory.problem import LinearProblem, matrix_of
 from ..theory.times import mean, time
 
 
@@ -47,7 +47,7 @@ def linear_problem(placed: Iterable[PlacedTerm], size: int, start: sp.Expr) -> L
 
     def matrix(name: str, columns: int = size) -> sp.ImmutableMatrix:
         totals = {entry: sp.Add(*values) for entry, values in entries[name].items()}
-        return sp.ImmutableMatrix(sp.SparseMatrix(size, columns, totals))
+        return matrix_of(size, columns, totals)
 
     return LinearProblem(
         linear=matrix("linear"),

@@ -6,7 +6,7 @@ the departure from the mean of the linear problem; a coefficient may hold that m
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, permutations, product
@@ -21,6 +21,15 @@ from .times import time
 
 Tensor = dict[tuple[int, ...], sp.Expr]
 """Coefficients, by the component on each leg."""
+
+
+_MAX_DENSE = 24
+
+
+def matrix_of(rows: int, columns: int, entries: Mapping[tuple[int, int], sp.Expr]) -> sp.ImmutableMatrix:
+    """A large one is sparse, since SymPy would visit each of its zeros."""
+    sparse = sp.ImmutableSparseMatrix(rows, columns, dict(entries))
+    return sparse if rows > _MAX_DENSE else sp.ImmutableMatrix(sparse)
 
 
 class Legs(NamedTuple):

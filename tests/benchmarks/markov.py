@@ -1,0 +1,107 @@
+"""Stationary formulas, and driven, stiff and large systems, each beside a baseline in SciPy."""
+
+import random
+from functools import partial
+
+import numpy as np
+import sympy as sp
+from scipy.integrate import solve_ivp
+from scipy.linalg import solve_continuous_lyapunov
+
+import sftwick as sw
+from tests.symbols import D, Q, delta, eta, g, s, t, u, v, w, xi
+
+WHITE = {eta(t) * eta(s): delta(t - s)}
+COUPLING = 0.1
+
+
+def feedback_loop():
+    a, b, c, m = sp.symbols("a b c m", positive=True)
+    first = u(t).diff(t) + a * u(t) + m * w(t) + g * u(t) ** 3 - eta(t)
+    model = sw.Langevin([first, v(t).diff(t) + b * v(t) - u(t), w(t).diff(t) + c * w(t) - v(t)], WHITE, start=-sp.oo)
+    return f"{sp.count_ops(model.moment(w(t) ** 2, 1))} operations"
+
+
+def two_oscillators():
+    a, b, c, m, spring, T = sp.symbols("a b c m kappa T", positive=True)
+    equations = [
+        u(t).diff(t, 2) + a * u(t).diff(t) + c * u(t) + spring * (u(t) - v(t)) + g * u(t) ** 3 - eta(t),
+        v(t).diff(t, 2) + b * v(t).diff(t) + m * v(t) + spring * (v(t) - u(t)) - xi(t),
+    ]
+    noise = {eta(t) * eta(s): 2 * D * delta(t - s), xi(t) * xi(s): 2 * T * delta(t - s)}
+    return f"{sp.count_ops(sw.Langevin(equations, noise, start=-sp.oo).moment(u(t) ** 2, 1))} operations"
+
+
+def driven():
+    equations = [
+        u(t).diff(t) + u(t) - (2 + sp.sin(2 * t)) * v(t) - g * u(t) * v(t),
+        v(t).diff(t) + u(t) / 2 + v(t) + g * u(t) ** 3 - eta(t),
+    ]
+    return sw.lambdify((g, t), sw.Langevin(equations, WHITE).moment(u(t) ** 2, 3))(COUPLING, np.linspace(0, 10, 101))[
+        -1
+    ]
+
+
+def driven_baseline():
+    """The moments <u**i v**j> at each order n, as a plain loop would integrate them."""
+    moments = [(n, i, j) for n in range(4) for i in range(9 - 2 * n) for j in range(9 - 2 * n - i)]
+    place = {moment: k for k, moment in enumerate(moments)}
+
+    def slope(time, y):
+        def at(*moment):
+            return y[place[moment]] if moment in place else 0
+
+        return [
+            i * ((2 + np.sin(2 * time)) * at(n, i - 1, j + 1) - at(n, i, j) + at(n - 1, i, j + 1))
+            - j * (at(n, i + 1, j - 1) / 2 + at(n, i, j) + at(n - 1, i + 3, j - 1) - (j - 1) * at(n, i, j - 2) / 2)
+            for n, i, j in moments
+        ]
+
+    start = [float(moment == (0, 0, 0)) for moment in moments]
+    y = solve_ivp(slope, (0, 10), start, "DOP853", np.linspace(0, 10, 101), rtol=1e-9, atol=1e-12).y
+    return sum(COUPLING**n * y[place[n, 2, 0], -1] for n in range(4))
+
+
+def robertson():
+    first, second, third = 4 * u(t) / 100, 10**4 * v(t) * w(t), 3 * 10**7 * v(t) ** 2
+    equations = [u(t).diff(t) + first - second - eta(t), v(t).diff(t) - first + second + third, w(t).diff(t) - third]
+    model = sw.Langevin(equations, WHITE, initial={u(0): 1}).about()
+    return sw.lambdify(t, model.moment(u(t) ** 2, 0))(np.linspace(0, 40, 101))[-1]
+
+
+def robertson_baseline():
+    def slope(_, y):
+        a, b, c = y[:3]
+        linear = np.array([[-0.04, 1e4 * c, 1e4 * b], [0.04, -1e4 * c - 6e7 * b, -1e4 * b], [0, 6e7 * b, 0]])
+        spread = linear @ y[3:].reshape(3, 3)
+        drift = [1e4 * b * c - 0.04 * a, 0.04 * a - 1e4 * b * c - 3e7 * b**2, 3e7 * b**2]
+        return [*drift, *(spread + spread.T + np.diag([1, 0, 0])).flat]
+
+    return solve_ivp(slope, (0, 40), [1] + [0] * 11, "Radau", np.linspace(0, 40, 101), rtol=1e-9, atol=1e-14).y[3, -1]
+
+
+def _links(size):
+    """Each site with four others at random, and their weights."""
+    draw = random.Random(1)
+    others = (partial(draw.sample, [*range(n), *range(n + 1, size)], 4) for n in range(size))
+    return [{other: Q(draw.randint(-6, 6), 10) for other in chosen()} for chosen in others]
+
+
+def network(size, order):
+    fields = [field(t) for field in sp.symbols(f"u:{size}", cls=sp.Function)]
+    kicks = sp.symbols(f"eta:{size}", cls=sp.Function)
+    equations = [
+        field.diff(t) + 2 * field - sum(weight * fields[n] for n, weight in links.items()) + g * field**3 - kick(t)
+        for field, links, kick in zip(fields, _links(size), kicks)
+    ]
+    model = sw.Langevin(equations, {kick(t) * kick(s): delta(t - s) for kick in kicks}, start=-sp.oo)
+    return sw.lambdify(g, model.moment(fields[0] ** 2, order))(COUPLING)
+
+
+def network_baseline(size):
+    linear = -2 * np.eye(size)
+    for n, links in enumerate(_links(size)):
+        linear[n, list(links)] = list(links.values())
+    free = solve_continuous_lyapunov(linear, -np.eye(size))
+    shift = -3 * np.diag(free)[:, None] * free
+    return free[0, 0] + COUPLING * solve_continuous_lyapunov(linear, -shift - shift.T)[0, 0]
