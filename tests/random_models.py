@@ -92,7 +92,7 @@ class RandomModel:
         return sp.Function(f"u{component}")(*site, moment)
 
     def shifted(self, background, scale=sp.S.One, idle=0):
-        """The model as a user would type it, in the fields ``scale * state + background``, and with some ``idle`` ones."""
+        """The model as a user would type it, in the fields ``scale * state + background`` and some idle ones."""
         here, there, third = ((x,), (y,), (sp.Symbol("z", real=True),)) if self.spatial else ((), (), ())
         eta, xi = sp.symbols("eta xi", cls=sp.Function)
         fields = {z: (self.field(a, here, t) - background[a]) / scale for a, z in enumerate(self.state)}
