@@ -12,6 +12,7 @@ from .evaluate.loop_integral import LoopIntegral
 from .evaluate.resummation import BorelSum, borel, pade
 from .langevin import Langevin
 from .numeric.accuracy import AccuracyWarning
+from .parsing.jumps import Jumps
 from .render.feynman import FeynmanDiagram
 from .render.figure import DiagramRenderer
 from .render.formatter import LaTeXFormatter
@@ -43,6 +44,7 @@ __all__ = [
     "Field",
     "FieldOperator",
     "IndexSum",
+    "Jumps",
     "LaTeXFormatter",
     "Langevin",
     "LoopIntegral",

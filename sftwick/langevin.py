@@ -21,6 +21,7 @@ from .parsing.questions import (
     spectrum_question,
     structure_factor_question,
 )
+from .parsing.reactions import read_reactions
 from .parsing.system import read_system, with_values
 from .simulate.averages import Sampling, Simulation, simulated_averages
 from .simulate.noise import Sampler
@@ -33,8 +34,8 @@ from .wick.result import PerturbativeResult
 
 FieldLike: TypeAlias = UndefinedFunction | sp.Expr
 """A field as a bare function, or at a point."""
-Order: TypeAlias = int | sp.Order
-"""A number of vertices, or the power of a small parameter that is left out."""
+Order: TypeAlias = int | sp.Expr
+"""A number of vertices, the O term of a series, or oo."""
 Momentum: TypeAlias = ExprLike | Sequence[ExprLike]
 Answer: TypeAlias = sp.Expr | PerturbativeResult
 """A formula; or with ``diagrams=True``, a table."""
@@ -54,7 +55,8 @@ class Langevin:
 
     A whole number as ``order`` counts vertices, and 0 is the exact linear problem. ``O(g**3)`` or ``O(V**-3, (V, oo))``
     gives the series in that parameter, complete below that power. If it scales the noise, the drift and the observable
-    may be any smooth functions. The questions share these keywords:
+    may be any smooth functions. ``oo`` gives the exact result, where the series ends or the moment equations close.
+    The questions share these keywords:
 
     ``method``
         "summed" adds all diagrams of an order at once, "diagrams" integrates each, and "numeric" leaves them to
@@ -95,6 +97,26 @@ class Langevin:
         model = object.__new__(Langevin)
         model._model = ModelAction(system)
         return model
+
+    @staticmethod
+    def from_reactions(
+        reactions: Iterable[tuple[Mapping[sp.Expr, ExprLike], ExprLike]],
+        *,
+        initial: Mapping[FieldLike, ExprLike] | None = None,
+        start: ExprLike = 0,
+    ) -> "Langevin":
+        """The master equation of some reactions, with all its cumulants.
+
+        Each reaction is a pair: how it changes the numbers of the species, and its propensity. If the reactions
+        conserve a total, a stationary state takes that from ``initial={u(-oo): ...}``.
+
+        >>> import sympy as sp, sftwick as sw
+        >>> t, a, b = sp.symbols("t a b", positive=True)
+        >>> n = sp.Function("n")(t)
+        >>> sw.Langevin.from_reactions([({n: 2}, a), ({n: -1}, b*n)], start=-sp.oo).cumulant([n, n], sp.oo)
+        3*a/b
+        """
+        return Langevin._of(read_reactions(reactions, initial, start))
 
     def __repr__(self) -> str:
         return as_text(self._model.system)

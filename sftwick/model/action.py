@@ -10,7 +10,7 @@ the linear problem. All else is a vertex, written for the departure of phi from 
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, product
 from math import factorial, prod
@@ -22,10 +22,12 @@ import sympy as sp
 from ..algebra.coefficients import expanded, tidy
 from ..algebra.monomials import NotPolynomial, monomials
 from ..theory.times import time
+from .jumps import with_jumps_as_cumulants
+from .roots import with_roots_squared
 from .stratonovich import noise_induced_drift
 from .system import Cumulant, System
 from .terms import ActionTerm, Force, MeanSymbol, binomial_terms
-from .variables import variables
+from .variables import Variable, variables
 
 
 class ModelVertex(NamedTuple):
@@ -46,6 +48,13 @@ def _not_linear(system: System, term: sp.Expr) -> ValueError:
     )
 
 
+def _not_polynomial(system: System, term: sp.Expr) -> ValueError:
+    return ValueError(
+        f"{system.shown(term)} is not a polynomial in the fields; Taylor-expand it with model.about(..., degree=n), "
+        "or, if the noise is weak, ask for a power of its strength, as in order=O(D**2)"
+    )
+
+
 def _terms_of_equation(system: System, component: int) -> Iterator[tuple[int | None, ActionTerm]]:
     """Each monomial of one drift, with the number of its noise if it has one."""
     held = variables(system.drifts[component])
@@ -55,9 +64,7 @@ def _terms_of_equation(system: System, component: int) -> Iterator[tuple[int | N
         (term,) = error.args
         if any(variable.noise for variable in variables(term)):
             raise _not_linear(system, term) from None
-        raise ValueError(
-            f"{system.shown(term)} is not a polynomial in the fields; Taylor-expand it with model.about(..., degree=n)"
-        ) from None
+        raise _not_polynomial(system, term) from None
     for factors, coefficient in coefficients.items():
         fields = tuple(held[n] for n in factors if not held[n].noise)
         noises = [held[n] for n in factors if held[n].noise]
@@ -69,6 +76,17 @@ def _terms_of_equation(system: System, component: int) -> Iterator[tuple[int | N
             yield noises[0].number, ActionTerm((Force(0, component, fields, noises[0].jet),), coefficient)
         else:
             yield None, ActionTerm((Force(0, component, fields),), coefficient)
+
+
+def _by_monomial(system: System, value: sp.Expr) -> dict[tuple[Variable, ...], sp.Expr]:
+    held = variables(value)
+    if not held:
+        return {(): value}
+    try:
+        coefficients = monomials(value, [variable.symbol for variable in held])
+    except NotPolynomial as error:
+        raise _not_polynomial(system, *error.args) from None
+    return {tuple(held[n] for n in factors): coefficient for factors, coefficient in coefficients.items()}
 
 
 def _weight(cumulant: Cumulant) -> sp.Rational:
@@ -95,13 +113,20 @@ def _parameters_and_rest(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 @dataclass(frozen=True)
 class ModelAction:
     system: System
+    jump_rank: int = field(default=4, kw_only=True)
+    """The highest cumulant of the jumps that is written down."""
+
+    @cached_property
+    def plain_system(self) -> System:
+        """With cumulants for all its noise, and with no roots where that can be helped."""
+        return with_roots_squared(with_jumps_as_cumulants(self.system, self.jump_rank))
 
     @cached_property
     def _by_noise(self) -> defaultdict[int | None, list[ActionTerm]]:
         """The terms of the equations, by the noise that they hold, or None."""
         terms = defaultdict(list)
         for component in range(self.system.size):
-            for noise, term in _terms_of_equation(self.system, component):
+            for noise, term in _terms_of_equation(self.plain_system, component):
                 terms[noise].append(term)
         return terms
 
@@ -114,11 +139,14 @@ class ModelAction:
                 forces.append(term.forces[0]._replace(point=instant))
                 moved = dict(zip(system.point, (*system.positions(j), time(instant))))
                 coefficients.append(term.coefficient.xreplace(moved))
-            yield ActionTerm(tuple(forces), sp.Mul(_weight(cumulant), *coefficients), cumulant.value)
+            # The fields in a cumulant go with its first force.
+            for fields, value in _by_monomial(system, cumulant.value).items():
+                first = forces[0]._replace(phi=tuple(sorted((*forces[0].phi, *fields))))
+                yield ActionTerm((first, *forces[1:]), sp.Mul(_weight(cumulant), *coefficients), value)
 
     @cached_property
     def _split(self) -> tuple[list[ActionTerm], list[ActionTerm]]:
-        system = self.system
+        system = self.plain_system
         linear: list[ActionTerm] = []
         interacting: list[ActionTerm] = []
         for term in self._by_noise[None]:

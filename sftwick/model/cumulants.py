@@ -14,7 +14,7 @@ from ..theory.times import time
 from ..topology.classify import components
 from .kernels import unit_delta
 from .system import Cumulant, System
-from .variables import position
+from .variables import position, variables
 
 _TRIAL_POINTS = 12
 
@@ -136,5 +136,9 @@ def _check_table(table: Sequence[Cumulant], names: Sequence[object], dimension: 
 
 def check_cumulants(system: System) -> None:
     """Refuse cumulants that no random variables have, as far as that is plain."""
+    for noise, rate, _ in system.jumps:
+        as_counts = {variable.symbol: sp.Dummy(positive=True) for variable in variables(rate)}
+        if (rate if system.background else rate.xreplace(as_counts)).is_negative:
+            raise ValueError(f"the rate of {system.noises[noise]} is {system.shown(rate)}, and cannot be negative")
     _check_table(system.cumulants, system.noises, system.dimension)
     _check_table(system.initial, [component.field for component in system.components], system.dimension)

@@ -9,7 +9,8 @@ from ..algebra.coefficients import tidy
 from ..algebra.derivatives import derivative
 from ..evaluate.background import Background
 from ..theory.times import time
-from .system import Cumulant, System
+from .jumps import with_jumps_as_cumulants
+from .system import ConservedTotal, Cumulant, System
 from .taylor import NoTaylorSeries, taylor
 from .variables import variables
 
@@ -27,6 +28,7 @@ def means(cumulants: Sequence[Cumulant], count: int) -> list[sp.Expr]:
 
 def noise_free_drifts(system: System) -> list[sp.Expr]:
     """The equations with each noise at its mean."""
+    system = with_jumps_as_cumulants(system, 1)
     values = means(system.cumulants, len(system.noises))
 
     def averaged(drift: sp.Expr) -> sp.Expr:
@@ -36,22 +38,23 @@ def noise_free_drifts(system: System) -> list[sp.Expr]:
     return list(map(averaged, system.drifts))
 
 
-def _shifted_drifts(system: System, background: Sequence[sp.Expr], degree: int | None) -> tuple[sp.Expr, ...]:
-    whole = [symbol + value for symbol, value in zip(system.state, background)]
-    real = system.is_real and not sp.Tuple(*background).has(sp.I)
-    drifts = []
-    for drift, value in zip(system.drifts, background):
-        shifted = with_state(system, drift, whole)
-        fields = [variable.symbol for variable in variables(shifted) if not variable.noise]
-        if degree is not None and fields:
-            try:
-                shifted = taylor(shifted, fields, degree, system.point, real=real)
-            except NoTaylorSeries as reason:
-                raise ValueError(
-                    f"{system.shown(drift)} has no Taylor series of degree {degree} about this background: {reason}"
-                ) from None
-        drifts.append(shifted - derivative(value, time(0)))
-    return tuple(drifts)
+def _shifted(system: System, expr: sp.Expr, background: Sequence[sp.Expr], degree: int | None) -> sp.Expr:
+    shifted = with_state(system, expr, [symbol + value for symbol, value in zip(system.state, background)])
+    fields = [variable.symbol for variable in variables(shifted) if not variable.noise]
+    if degree is None or not fields:
+        return shifted
+    try:
+        return taylor(
+            shifted, fields, degree, system.point, real=system.is_real and not sp.Tuple(*background).has(sp.I)
+        )
+    except NoTaylorSeries as reason:
+        raise ValueError(
+            f"{system.shown(expr)} has no Taylor series of degree {degree} about this background: {reason}"
+        ) from None
+
+
+def _shifted_total(total: ConservedTotal, background: Sequence[sp.Expr]) -> ConservedTotal:
+    return total._replace(value=tidy(total.value - sp.Add(*map(sp.Mul, total.weights, background))))
 
 
 def _at_start(value: sp.Expr, start: sp.Expr) -> sp.Expr:
@@ -80,5 +83,19 @@ def fluctuations(system: System, background: Sequence[sp.Expr], degree: int | No
         for field, value, component in zip(system.shown_components, background, system.components)
         if not component.order
     )
-    drifts = _shifted_drifts(system, background, degree)
-    return replace(system, drifts=drifts, initial=_shifted_initial(system, background), background=subtracted)
+
+    def shifted(expr: sp.Expr) -> sp.Expr:
+        # A delta function in space is no part of what is expanded.
+        deltas, rest = expr.as_independent(*system.state, as_Add=False) if expr.has(sp.DiracDelta) else (1, expr)
+        return deltas * _shifted(system, rest, background, degree)
+
+    return replace(
+        system,
+        drifts=tuple(shifted(drift) - derivative(value, time(0)) for drift, value in zip(system.drifts, background)),
+        cumulants=tuple(part._replace(value=shifted(part.value)) for part in system.cumulants),
+        jumps=tuple(jumps._replace(rate=shifted(jumps.rate)) for jumps in system.jumps),
+        totals=tuple(_shifted_total(total, background) for total in system.totals),
+        far_past=tuple(count - value for count, value in zip(system.far_past, background)),
+        initial=_shifted_initial(system, background),
+        background=subtracted,
+    )

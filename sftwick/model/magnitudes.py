@@ -14,6 +14,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from .fluctuations import means, with_state
+from .jumps import with_means_in_drifts
 from .power_series import SMALL, NoPowerSeries, leading_exponent, leading_term, power_series
 from .system import Cumulant, System
 from .variables import variables
@@ -72,11 +73,8 @@ def with_noise_of_order_one(system: System) -> System:
 
 def with_centred_noise(system: System) -> System:
     """The mean of each noise goes into the equations."""
-    mean = means(system.cumulants, len(system.noises))
-    drifts = [
-        _with_noise(drift, lambda n, noise, jet: noise + system.gradient(mean[n], jet)) for drift in system.drifts
-    ]
-    return replace(system, drifts=tuple(drifts), cumulants=tuple(part for part in system.cumulants if part.rank > 1))
+    drifts = with_means_in_drifts(system, dict(enumerate(means(system.cumulants, len(system.noises)))))
+    return replace(system, drifts=drifts, cumulants=tuple(part for part in system.cumulants if part.rank > 1))
 
 
 def possible_growths(system: System) -> Iterator[list[int]]:
@@ -93,7 +91,8 @@ def per_growth(system: System, growths: Sequence[int]) -> System:
     whole = [symbol / SMALL**growth for symbol, growth in zip(system.state, growths)]
     drifts = [SMALL**growth * with_state(system, drift, whole) for drift, growth in zip(system.drifts, growths)]
     initial = _divided(system.initial, [-growth for growth in growths])
-    return replace(system, drifts=tuple(drifts), initial=initial)
+    cumulants = tuple(part._replace(value=with_state(system, part.value, whole)) for part in system.cumulants)
+    return replace(system, drifts=tuple(drifts), cumulants=cumulants, initial=initial)
 
 
 def _limits(system: System) -> tuple[list[sp.Expr], list[sp.Expr]]:
@@ -156,4 +155,10 @@ def scaled_fluctuations(system: System, magnitudes: Magnitudes, below: sp.Ration
     initial = [
         part._replace(value=part.value - starts[part.members[0]]) if part.rank == 1 else part for part in system.initial
     ]
-    return replace(system, drifts=tuple(drifts), initial=_divided(initial, weights))
+    cumulants = tuple(
+        part._replace(value=_truncated(with_state(system, part.value, whole), below, real))
+        if variables(part.value)
+        else part
+        for part in system.cumulants
+    )
+    return replace(system, drifts=tuple(drifts), cumulants=cumulants, initial=_divided(initial, weights))

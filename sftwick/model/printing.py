@@ -30,7 +30,7 @@ def _entry(system: System, part: Cumulant, initial: bool) -> tuple[sp.Expr, sp.E
         factors.append(noise.func(*point[-len(noise.args) :]))
         if shared_time != point[-1]:
             deltas.append(sp.DiracDelta(shared_time - point[-1]))
-    return sp.Mul(*factors), sp.Mul(part.value.xreplace(names), *deltas)
+    return sp.Mul(*factors), sp.Mul(system.shown(part.value.xreplace(names)), *deltas)
 
 
 def _entries(system: System) -> Iterator[tuple[sp.Expr, sp.Expr]]:
@@ -40,6 +40,11 @@ def _entries(system: System) -> Iterator[tuple[sp.Expr, sp.Expr]]:
             key, value = _entry(system, part, initial)
             totals[key] = totals.get(key, 0) + value
         yield from totals.items()
+
+
+def _jumps(system: System) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]:
+    """The noise, the rate and the size of each."""
+    return ((system.noises[noise], system.shown(rate), system.shown(size)) for noise, rate, size in system.jumps)
 
 
 def shown_equations(system: System) -> list[sp.Eq]:
@@ -71,6 +76,7 @@ def as_text(system: System) -> str:
     lines = [f"Langevin model ({_setting(system)}{start})"]
     lines += [f"{equation.lhs} = {equation.rhs}" for equation in shown_equations(system)]
     lines += [f"<<{key}>> = {value}" for key, value in _entries(system)]
+    lines += [f"{noise}: jumps of size {size} at the rate {rate}" for noise, rate, size in _jumps(system)]
     lines += [f"{role}: {', '.join(map(str, items)) or 'none'}" for role, items in _roles(system)]
     return "\n  ".join(lines)
 
@@ -79,6 +85,8 @@ def as_latex(system: System) -> str:
     show = Notation().doprint
     rows = [f"{show(equation.lhs)} &= {show(equation.rhs)}" for equation in shown_equations(system)]
     rows += [rf"\langle\!\langle {show(key)} \rangle\!\rangle &= {show(value)}" for key, value in _entries(system)]
+    for noise, rate, size in _jumps(system):
+        rows.append(rf"{show(noise)} &: \text{{ jumps of size }} {show(size)} \text{{ at the rate }} {show(rate)}")
     for role, items in _roles(system):
         listed = ", ".join(map(show, items)) or r"\text{none}"
         rows.append(rf"\text{{{role}:}} &\quad {listed}")

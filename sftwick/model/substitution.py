@@ -31,6 +31,9 @@ def substituted(system: System, pairs: Substitutions) -> System:
         drifts=map_expressions(system.drifts, put),
         cumulants=map_expressions(system.cumulants, put),
         initial=map_expressions(system.initial, put),
+        jumps=map_expressions(system.jumps, put),
+        totals=map_expressions(system.totals, put),
+        far_past=map_expressions(system.far_past, put),
         start=put(system.start),
         background=tuple((field, value.subs(pairs)) for field, value in system.background),
     )

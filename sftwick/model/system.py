@@ -24,7 +24,7 @@ class Cumulant(NamedTuple):
     """One part of a joint cumulant of noises, or of initial values.
 
     Argument j is at ``position(j, ...)`` and at ``time(instants[j])``: delta functions in time have made
-    some of the times one, and are not in the value.
+    some of the times one, and are not in the value. If they have made all times one, the value may hold the state.
     """
 
     members: tuple[int, ...]
@@ -39,6 +39,24 @@ class Cumulant(NamedTuple):
     def white_members(self) -> list[int]:
         """Those that a delta function ties to another's time."""
         return [member for member, instant in zip(self.members, self.instants) if self.instants.count(instant) > 1]
+
+
+class JumpNoise(NamedTuple):
+    """Delta functions at Poisson times. The rate is a function of the state and of ``System.point``."""
+
+    noise: int
+    rate: sp.Expr
+    size: sp.Expr
+    """It may hold variables of sympy.stats, which are drawn for each jump."""
+
+
+class ConservedTotal(NamedTuple):
+    """The sum of weight*component always has this value."""
+
+    weights: tuple[sp.Expr, ...]
+    value: sp.Expr
+    own_component: int
+    """It has the weight 1, and is in no other total."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +76,12 @@ class System:
     stratonovich: bool
     background: tuple[tuple[sp.Expr, sp.Expr], ...] = ()
     """Each field with what has been subtracted from it, in the user's symbols."""
+    jumps: tuple[JumpNoise, ...] = ()
+    """These noises have no entry in ``cumulants``."""
+    totals: tuple[ConservedTotal, ...] = ()
+    """Those that a stationary state depends on."""
+    far_past: tuple[sp.Expr, ...] = ()
+    """A state that has those totals."""
 
     @property
     def dimension(self) -> int:
@@ -101,10 +125,14 @@ class System:
         """Whether the equation at one position involves the fields at others."""
         return any(any(v.jet) and not v.noise for v in variables(sp.Tuple(*self.drifts)))
 
+    @property
+    def _formulas(self) -> tuple:
+        return self.drifts, self.cumulants, self.initial, self.jumps, self.totals
+
     @cached_property
     def is_real(self) -> bool:
         """All symbols count as real."""
-        return not any(expr.has(sp.I) for expr in expressions((self.drifts, self.cumulants, self.initial)))
+        return not any(expr.has(sp.I) for expr in expressions(self._formulas))
 
     @cached_property
     def fields(self) -> list[UndefinedFunction]:
@@ -117,13 +145,17 @@ class System:
     @cached_property
     def given_functions(self) -> set[UndefinedFunction]:
         """Those that are neither field nor noise."""
-        exprs = expressions((self.drifts, self.cumulants, self.initial))
+        exprs = expressions(self._formulas)
         return {as_given(f.func) for expr in exprs for f in expr.atoms(AppliedUndef) if mean_component(f) is None}
 
     @cached_property
     def parameters(self) -> set[sp.Symbol]:
-        exprs = expressions((self.drifts, self.cumulants, self.initial, self.start))
-        return {symbol for expr in exprs for symbol in expr.free_symbols if not isinstance(symbol, sp.Dummy)}
+        exprs = expressions((self._formulas, self.start))
+        symbols = {symbol for expr in exprs for symbol in expr.free_symbols}
+        # A random variable hides the parameters of its distribution.
+        for variable in (symbol for symbol in list(symbols) if not isinstance(symbol, sp.Symbol)):
+            symbols |= sp.Tuple(*getattr(getattr(variable, "pspace", None), "distribution", sp.S.One).args).free_symbols
+        return {symbol for symbol in symbols if isinstance(symbol, sp.Symbol) and not isinstance(symbol, sp.Dummy)}
 
     def highest(self, field: UndefinedFunction) -> int:
         """The component whose equation is the one that was typed for the field."""

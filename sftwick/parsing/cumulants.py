@@ -12,8 +12,8 @@ from ..algebra.fields import Field
 from ..algebra.names import as_expression
 from ..model.cumulants import agree, check_symmetric, permuted
 from ..model.kernels import unit_delta
-from ..model.system import Cumulant
-from ..model.variables import position
+from ..model.system import Cumulant, JumpNoise
+from ..model.variables import Variable, position, variables
 from ..theory.times import time
 from ..topology.classify import components
 from .equations import Differentiated, Equations, as_differentiated
@@ -162,8 +162,31 @@ class CumulantReader:
             raise ValueError(f"the value for {key} holds a KroneckerDelta; white noise takes a DiracDelta")
         for call in value.atoms(AppliedUndef):
             if call.func in self._stochastic:
-                raise ValueError(f"the value for {key} holds {call}; multiplicative noise belongs in the equation")
+                raise ValueError(
+                    f"the value for {key} holds {call}; only a noise's value may hold fields, at its own point"
+                )
         return value.xreplace(dict(pairs))
+
+    def _with_state(self, entry: Entry) -> Entry:
+        """The fields at any point of the key, as the state."""
+        points = {factor.call.args for factor in _factors(entry.key)}
+        found = {part: as_differentiated(part) for part in entry.value.atoms(AppliedUndef, sp.Derivative)}
+        state = {
+            part: Variable(self._components[one.component], one.in_space).symbol
+            for part, one in found.items()
+            if one and one.component in self._components and one.call.args in points
+        }
+        return entry._replace(value=entry.value.xreplace(state))
+
+    def _check_at_one_point(self, key: sp.Expr, rank: int, parts: Mapping[tuple[int, ...], sp.Expr]) -> None:
+        for instants, value in parts.items():
+            for term in sp.Add.make_args(expanded(value)) if variables(value) else ():
+                deltas = [delta for delta in term.atoms(sp.DiracDelta) if not any(delta.args[1:])]
+                if variables(term) and (any(instants) or len(deltas) < self._dimension * (rank - 1)):
+                    raise ValueError(
+                        f"the value for {key} holds a field, so it must be white, in space too; other multiplicative "
+                        "noise belongs in the equation"
+                    )
 
     def _noise(self, entry: Entry) -> _Read:
         members, pairs = [], []
@@ -175,7 +198,8 @@ class CumulantReader:
             *site, instant = call.args
             pairs += [(x, position(j, axis)) for axis, x in enumerate(site)]
             pairs.append((instant, time(j)))
-        parts = _parts(self._in_our_variables(entry, pairs), len(members), entry.key)
+        parts = _parts(self._in_our_variables(self._with_state(entry), pairs), len(members), entry.key)
+        self._check_at_one_point(entry.key, len(members), parts)
         return _Read(entry.key, tuple(members), parts)
 
     def _initial(self, entry: Entry, start: sp.Expr) -> _Read:
@@ -194,6 +218,16 @@ class CumulantReader:
 
     def noise(self, given: Sequence[Entry]) -> tuple[Cumulant, ...]:
         return _sorted_table(map(self._noise, given), self._dimension)
+
+    def jumps(self, rate: Entry, size: sp.Expr) -> JumpNoise:
+        _, (noise,), parts = self._noise(rate)
+        if any(call.func in self._stochastic for call in size.atoms(AppliedUndef)):
+            raise ValueError(
+                f"the size of the jumps of {rate.key} holds a field; multiply {rate.key} by it in the equation"
+            )
+        *site, instant = rate.key.args
+        point = {instant: time(0)} | {x: position(0, axis) for axis, x in enumerate(site)}
+        return JumpNoise(noise, parts.get((0,), sp.S.Zero), size.xreplace(point))
 
     def initial(self, given: Sequence[Entry], start: sp.Expr) -> tuple[Cumulant, ...]:
         table = _sorted_table((self._initial(entry, start) for entry in given), self._dimension)

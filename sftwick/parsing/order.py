@@ -1,5 +1,6 @@
 """What a user may give as ``order``."""
 
+from math import inf
 from typing import NamedTuple
 
 import sympy as sp
@@ -72,3 +73,7 @@ def read_order(order: object, question: Question) -> int | SmallParameter:
     if isinstance(order, sp.Order):
         return _small_parameter(order, question)
     return as_count(order, "order")
+
+
+def asks_for_all_orders(order: object) -> bool:
+    return order is sp.oo or (isinstance(order, float) and order == inf)

@@ -109,6 +109,14 @@ def cumulant_question(action: ModelAction, observables: object, cutoff: object) 
     return Question(action, (arguments,), average_title(*exprs), cutoff=_cutoff(system, cutoff))
 
 
+def _check_keeps_totals(system: System, kicked: int) -> None:
+    if any(total.weights[kicked] != 0 for total in system.totals):
+        raise ValueError(
+            f"a kick to {system.shown_components[kicked]} changes a conserved total, so the stationary state has no "
+            "response to it; give a finite start"
+        )
+
+
 def response_question(action: ModelAction, observable: object, kicked: object, cutoff: object) -> Question:
     system = action.system
     expr = read_observable(system, observable)
@@ -120,6 +128,7 @@ def response_question(action: ModelAction, observable: object, kicked: object, c
         raise ValueError(
             f"name the kicked equation by its field at a point, as in {field(*system.primed)}; got {kicked}"
         )
+    _check_keeps_totals(system, kick.variable.number)
     point = (*kick.site, kick.time)
     kicked_operators = multiply([operators, single(system, system.highest(field), point, response=True)])
     title = average_title(expr * sp.I * sp.Function("psi")(*point))
@@ -178,6 +187,8 @@ def self_energy_question(
         action, (), "", _momentum(system, k), _cutoff(system, cutoff), amputated=True, in_frequency="a self-energy"
     )
     components = [system.components[one.variable.number] for one in ends]
+    for one in ends:
+        _check_keeps_totals(system, one.variable.number)
     if any(component.order for component in components):
         raise ValueError("a self-energy is between fields, not their time derivatives")
     rows = [system.highest(component.field) for component in components]

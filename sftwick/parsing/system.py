@@ -7,15 +7,17 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from .. import limits
 from ..algebra.derivatives import derivative
-from ..algebra.names import as_count, check_distinct_names
+from ..algebra.names import as_count, as_expression, check_distinct_names
 from ..algebra.sizes import degree
 from ..model.cumulants import check_cumulants
 from ..model.substitution import check_start, substituted
 from ..model.system import Component, System
+from ..model.variables import variables
 from ..theory.times import time
 from .cumulants import CumulantReader, Entry, at_the_start, entries, noise_functions
 from .equations import read_equations, residuals
-from .inputs import plain_expression
+from .inputs import plain_expression, with_rationals
+from .jumps import jumps_and_rest
 from .observables import read_expression, read_field
 
 
@@ -34,15 +36,36 @@ def _sides(listed: Sequence[Entry]) -> list[sp.Expr]:
     return [side for entry in listed for side in entry]
 
 
+def _check_combinations(system: System) -> None:
+    with_cumulants = {member for part in system.cumulants for member in part.members}
+    for n, (noise, _, _) in enumerate(system.jumps):
+        if noise in with_cumulants or noise in (earlier.noise for earlier in system.jumps[:n]):
+            raise ValueError(f"{system.noises[noise]} is made of jumps, and can have no other entry in `noise`")
+        if system.stratonovich and any(variables(drift.diff(system.noise_symbols[noise])) for drift in system.drifts):
+            raise ValueError(
+                f"the jumps {system.noises[noise]} multiply a field, and have no Stratonovich reading; "
+                'use calculus="ito"'
+            )
+    for part in system.cumulants:
+        if system.stratonovich and part.rank > 1 and variables(part.value):
+            raise ValueError(
+                f"a cumulant of {system.noises[part.members[0]]} holds a field, and has no Stratonovich reading; "
+                "write the amplitude in the equation"
+            )
+
+
 def read_system(equations: object, noise: object, initial: object, start: object, calculus: object) -> System:
     if calculus not in ("ito", "stratonovich"):
         raise ValueError(f"calculus must be 'ito' or 'stratonovich'; got {calculus!r}")
     first_time = plain_expression(start, "start")
     exprs = residuals(equations)
-    noise_entries = entries(noise, "noise")
-    named = [*exprs, first_time, *_sides(noise_entries)]
+    jumps, by_cumulants = jumps_and_rest(noise)
+    noise_entries = entries(by_cumulants, "noise")
+    rates = entries({key: own.rate for key, own in jumps.items()}, "noise")
+    sizes = [with_rationals(as_expression(own.size, "the size of a jump")) for own in jumps.values()]
+    named = [*exprs, first_time, *_sides(noise_entries + rates), *sizes]
     check_distinct_names(named)
-    read = read_equations(exprs, noise_functions(noise_entries))
+    read = read_equations(exprs, noise_functions(noise_entries + rates))
 
     initial_entries = entries(at_the_start(initial, (*read.coordinates[:-1], first_time)), "initial")
     check_start(first_time, read.coordinates, bool(initial_entries))
@@ -52,7 +75,9 @@ def read_system(equations: object, noise: object, initial: object, start: object
     cumulants = reader.noise(noise_entries)
     initial_cumulants = reader.initial(initial_entries, first_time)
 
-    taken = sp.Tuple(*exprs, first_time, *(part.value for part in cumulants + initial_cumulants)).free_symbols
+    taken = sp.Tuple(
+        *exprs, first_time, *(part.value for part in cumulants + initial_cumulants), *_sides(rates)
+    ).free_symbols
     system = System(
         coordinates=read.coordinates,
         primed=_second_point(read.coordinates, noise_entries, taken),
@@ -63,7 +88,9 @@ def read_system(equations: object, noise: object, initial: object, start: object
         initial=initial_cumulants,
         start=first_time,
         stratonovich=calculus == "stratonovich",
+        jumps=tuple(map(reader.jumps, rates, sizes)),
     )
+    _check_combinations(system)
     check_cumulants(system)
     return system
 

@@ -55,6 +55,8 @@ class Sampling:
 
 
 def _check_system(system: System) -> None:
+    if system.jumps or any(variables(part.value) for part in system.cumulants):
+        raise ValueError("jumps, and cumulants that hold fields, cannot be simulated")
     if any(any(variable.jet) for variable in variables(sp.Tuple(*system.drifts))):
         raise ValueError("derivatives in space cannot be simulated; type the equations of a lattice instead")
     if missing := system.parameters | {f for f in system.given_functions if not hasattr(f, "_imp_")}:

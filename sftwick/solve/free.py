@@ -74,7 +74,9 @@ def _linear_solution(system: System, drifts: Sequence[sp.Expr]) -> list[sp.Expr]
     if sp.Matrix(drifts).jacobian(system.state).has(*system.state):
         return None
     initial_means = tuple(part for part in system.initial if part.rank == 1)
-    mean = FreeMean(ModelAction(replace(system, drifts=tuple(drifts), cumulants=(), initial=initial_means)))
+    mean = FreeMean(
+        ModelAction(replace(system, drifts=tuple(drifts), cumulants=(), jumps=(), totals=(), initial=initial_means))
+    )
     solution = [mean(component, system.positions(0), time(0)) for component in range(system.size)]
     return None if sp.Tuple(*solution).has(DiagramIntegral) else solution
 

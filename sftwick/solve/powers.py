@@ -50,10 +50,10 @@ class _Guess(NamedTuple):
 def _guesses(system: System) -> Iterator[_Guess]:
     """First the expansion about the linear problem, and then those about a noise-free solution."""
     yield _Guess(with_noise_of_order_one(system), [0] * system.size, [sp.S.Zero] * system.size)
-    centred = with_noise_of_order_one(with_centred_noise(system))
+    centred = with_centred_noise(system)
     for growths in possible_growths(system):
-        concentrations = per_growth(centred, growths)
         try:
+            concentrations = with_noise_of_order_one(per_growth(centred, growths))
             weights = fluctuation_weights(concentrations)
         except NoPowerSeries:
             continue
@@ -140,7 +140,7 @@ def _explained(reason: Exception, system: System, small: SmallParameter) -> Valu
 
 def in_powers(question: Question, small: SmallParameter) -> tuple[Question, Truncation]:
     """The question as it is to be calculated, and how the orders of that make the answer."""
-    system = map_expressions(question.action.system, small.taken_out)
+    system = map_expressions(question.action.plain_system, small.taken_out)
     question = replace(
         question, action=ModelAction(system), cumulants=map_expressions(question.cumulants, small.taken_out)
     )

@@ -1,0 +1,66 @@
+"""Jumps as a drift and white cumulants. With the rate r and the size B of the impulses,
+
+    noise = r*<B> + (a centred noise, whose cumulant of rank n is r*<B**n> times delta functions).
+
+A diagram can use only so many ranks, which solve/ranks.py finds.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import sympy as sp
+
+from .system import Cumulant, JumpNoise, System
+from .variables import position, variables
+
+
+@lru_cache(maxsize=1024)
+def size_moment(size: sp.Expr, n: int) -> sp.Expr:
+    if all(part.is_Symbol and isinstance(part, sp.Symbol) for part in size.free_symbols):
+        return size**n
+    # It is slow to import, and whoever holds a random variable has done so.
+    from sympy.stats import E
+
+    moment = sp.simplify(E(sp.expand(size**n)))
+    if moment.has(sp.oo, -sp.oo, sp.zoo, sp.nan, sp.Integral, sp.Sum, sp.Piecewise):
+        raise ValueError(
+            f"the moment of order {n} of the jump size {size} is needed, and SymPy finds it to be {moment}"
+        )
+    return moment
+
+
+def _cumulant(system: System, jumps: JumpNoise, rank: int) -> Cumulant:
+    in_space = range(len(system.noises[jumps.noise].args) - 1)
+    deltas = (sp.DiracDelta(position(0, axis) - position(j, axis)) for j in range(1, rank) for axis in in_space)
+    return Cumulant((jumps.noise,) * rank, (0,) * rank, sp.Mul(jumps.rate, size_moment(jumps.size, rank), *deltas))
+
+
+def with_means_in_drifts(system: System, means: dict[int, sp.Expr]) -> tuple[sp.Expr, ...]:
+    """The drifts, with each of these noises as its mean plus itself."""
+
+    def shifted(drift: sp.Expr) -> sp.Expr:
+        noises = [variable for variable in variables(drift) if variable.noise and variable.number in means]
+        return drift.xreplace({v.symbol: v.symbol + system.gradient(means[v.number], v.jet) for v in noises})
+
+    return tuple(map(shifted, system.drifts))
+
+
+def _with_totals_restored(system: System, drifts: tuple[sp.Expr, ...]) -> tuple[sp.Expr, ...]:
+    """A total that never changes may as well relax to its value. That takes the zero mode out of the linear part."""
+    restored = list(drifts)
+    for weights, value, own_component in system.totals:
+        restored[own_component] += value - sp.Add(*(weight * symbol for weight, symbol in zip(weights, system.state)))
+    return tuple(restored)
+
+
+def with_jumps_as_cumulants(system: System, rank: int) -> System:
+    """Through that rank. Any other mean of a noise that holds fields goes into the drifts too."""
+    with_fields = [part for part in system.cumulants if part.rank == 1 and variables(part.value)]
+    if not system.jumps and not with_fields:
+        return system
+    means = {part.members[0]: part.value for part in with_fields}
+    means |= {jumps.noise: jumps.rate * size_moment(jumps.size, 1) for jumps in system.jumps}
+    added = (_cumulant(system, jumps, n) for jumps in system.jumps for n in range(2, rank + 1))
+    cumulants = [part for part in (*system.cumulants, *added) if part not in with_fields and part.value != 0]
+    drifts = _with_totals_restored(system, with_means_in_drifts(system, means))
+    return replace(system, drifts=drifts, cumulants=tuple(cumulants), jumps=(), totals=())

@@ -1,0 +1,85 @@
+"""White Gaussian noise whose amplitudes are roots. Only its covariance in the equations counts,
+
+    covariance_ab = sum over i, j of b_ai * W_ij * b_bj,
+
+so where that is a polynomial, each equation gets one additive noise whose cumulants hold the fields.
+"""
+
+from dataclasses import replace
+from itertools import combinations_with_replacement
+
+import networkx as nx
+import sympy as sp
+
+from .cumulants import orderings
+from .system import Cumulant, System
+from .variables import Variable, position, variables
+
+
+def _fields(expr: sp.Expr) -> list[sp.Symbol]:
+    return [variable.symbol for variable in variables(expr) if not variable.noise]
+
+
+def _is_polynomial(expr: sp.Expr) -> bool:
+    return not _fields(expr) or bool(expr.is_polynomial(*_fields(expr)))
+
+
+def _rooted_noises(system: System) -> set[int]:
+    """Those with an amplitude that is no polynomial, and all that are correlated with them."""
+    rooted = set()
+    for drift in system.drifts:
+        if not _is_polynomial(drift):
+            noises = (variable for variable in variables(drift) if variable.noise)
+            rooted |= {noise.number for noise in noises if not _is_polynomial(drift.diff(noise.symbol))}
+    correlated = nx.Graph((part.members[0], member) for part in system.cumulants for member in part.members)
+    return rooted.union(*(nx.node_connected_component(correlated, n) for n in rooted if n in correlated))
+
+
+def _is_white_and_gaussian(system: System, part: Cumulant) -> bool:
+    at_one_place = all(part.value.has(sp.DiracDelta(position(0, n) - position(1, n))) for n in range(system.dimension))
+    return part.instants == (0, 0) and at_one_place and not (system.dimension and system.stratonovich)
+
+
+def _with_roots_joined(expr: sp.Expr) -> sp.Expr:
+    """What stands under a root is not negative, so sqrt(u)*sqrt(u*v**2) is u*abs(v)."""
+    joined = sp.expand(expr, power_base=False)
+    if not _is_polynomial(joined):
+        joined = sp.powdenest(sp.powsimp(joined, combine="base", force=True), force=False)
+    return joined if _is_polynomial(joined) else sp.cancel(joined)
+
+
+def with_roots_squared(system: System) -> System:
+    """The system itself, unless that makes the covariance a polynomial."""
+    rooted = sorted(_rooted_noises(system))
+    own = [part for part in system.cumulants if part.members[0] in rooted]
+    held = [v for v in variables(sp.Tuple(*system.drifts)) if v.noise and v.number in rooted]
+    if not rooted or not all(_is_white_and_gaussian(system, part) for part in own) or any(any(v.jet) for v in held):
+        return system
+    symbols = [system.noise_symbols[n] for n in rooted]
+    amplitudes = sp.Matrix(system.drifts).jacobian(symbols)
+    if any(variable.noise for variable in variables(sp.ImmutableMatrix(amplitudes))):
+        return system
+    white = sp.zeros(len(rooted))
+    for part in (ordering for covariance in own for ordering in orderings(covariance, system.dimension)):
+        white[rooted.index(part.members[0]), rooted.index(part.members[1])] = part.value
+
+    driven = [a for a in range(system.size) if any(entry != 0 for entry in amplitudes.row(a))]
+    number_of = {a: len(system.noises) + n for n, a in enumerate(driven)}
+    cumulants = [part for part in system.cumulants if part not in own]
+    for a, b in combinations_with_replacement(driven, 2):
+        covariance = _with_roots_joined((amplitudes.row(a) * white * amplitudes.row(b).T)[0])
+        if not _is_polynomial(covariance):
+            return system
+        if covariance != 0:
+            cumulants.append(Cumulant((number_of[a], number_of[b]), (0, 0), covariance))
+
+    drifts = [drift.xreplace(dict.fromkeys(symbols, sp.S.Zero)) for drift in system.drifts]
+    for a in driven:
+        drifts[a] += Variable(number_of[a], system.no_jet, noise=True).symbol
+    if system.stratonovich:
+        # The new noises are additive, so the drift of model/stratonovich.py must be added here.
+        for a in driven:
+            slopes = amplitudes.row(a).jacobian(system.state)
+            drifts[a] += _with_roots_joined((slopes * amplitudes * white.T).trace() / 2)
+    names = (sp.Function(f"noise_{system.components[a].field}")(*system.coordinates) for a in driven)
+    return replace(system, drifts=tuple(drifts), noises=(*system.noises, *names), cumulants=tuple(cumulants))
