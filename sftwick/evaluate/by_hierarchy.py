@@ -27,8 +27,6 @@ def _in_own_times(observable: Observable) -> Observable:
     names = {
         when.upper: time(n) for n, when in enumerate(observable.times) if when.lower is None and when.upper.is_Symbol
     }
-    if observable.selection != "all" and len(names) < sum(when.lower is None for when in observable.times):
-        return observable
     terms = tuple(replace(term, coefficient=term.coefficient.xreplace(names)) for term in observable.terms)
     return replace(observable, terms=terms)
 

@@ -95,7 +95,9 @@ def like_terms(terms: Sequence[tuple[Legs, sp.Expr]]) -> list[LikeTerms]:
     for legs, coefficient in terms:
         powers = Counter(legs.phi).most_common()
         calls = sorted((call for call in coefficient.atoms(AppliedUndef) if mean_component(call) is not None), key=str)
-        for chosen, factor in (monomials(coefficient, calls) if calls else {(): coefficient}).items():
+        symbols = {call: sp.Dummy() for call in calls}
+        by_means = monomials(coefficient.xreplace(symbols), list(symbols.values())) if calls else {(): coefficient}
+        for chosen, factor in by_means.items():
             if factor != 0:
                 kind = len(legs.psi), tuple(power for _, power in powers), len(chosen), not factor.free_symbols
                 means = [mean_component(calls[n]) for n in chosen]
