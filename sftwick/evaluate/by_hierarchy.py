@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ..aliases import Array
-from ..markov.route import MarkovSum
+from ..markov.route import MarkovSum, Spending
 from ..markov.stages import NotMarkov
 from ..numeric.accuracy import Estimate
 from ..numeric.arithmetic import Doubles
@@ -41,7 +41,12 @@ def _markov_sum(
     curves = BackgroundCurves(expressions((theory, terms)))
     if curves.symbols:
         theory, terms = map_expressions((theory, terms), curves.with_symbols)
-    return MarkovSum(theory, replace(diagrams.observable, terms=terms), diagrams.counts, times, curves, max_steps)
+    budget = (
+        Spending.of_counts(diagrams.counts)
+        if diagrams.order is None
+        else Spending.of_order(diagrams.counts, diagrams.order)
+    )
+    return MarkovSum(theory, replace(diagrams.observable, terms=terms), budget, times, curves, max_steps)
 
 
 @lru_cache(maxsize=64)

@@ -2,7 +2,7 @@
 
 Its tree encodes (theory, observable, (counts, only), quadrature): which diagrams are meant, and whether the user
 asked for quadrature. Unless they did, it tries the moment hierarchy first, and then the exact integrator with rounded
-eigenvalues.
+eigenvalues. A node for one power of a small parameter has (costs, (order,)) in the third place.
 """
 
 from collections.abc import Sequence
@@ -55,6 +55,8 @@ _DIFFERENTIATED_DIAGRAMS = 2000
 def _read_tree(tree: sp.Basic) -> tuple[DiagramSum, bool]:
     """The diagrams, and whether quadrature was asked for."""
     theory, observable, (counts, only), quadrature = decode(tree)
+    if isinstance(only, tuple):
+        return DiagramSum(theory, observable, counts, None, *only), quadrature
     return DiagramSum(theory, observable, counts, only), quadrature
 
 
@@ -201,6 +203,17 @@ class DiagramIntegral(Numerical):
         return sp.Mul(*strengths, cls.of(tree, TIMES))
 
     @classmethod
+    def of_order(
+        cls, theory: Theory, observable: Observable, costs: Sequence[int], order: int, quadrature: bool
+    ) -> sp.Expr:
+        """All diagrams whose vertices cost so much together."""
+        used = [(vertex, cost) for vertex, cost in zip(theory.interactions, costs) if cost <= order]
+        own = Theory(theory.free, tuple(vertex for vertex, _ in used))
+        choice = tuple(cost for _, cost in used), (order,)
+        tree = encode((own, _from_simplest_time(own, observable), choice, quadrature and _is_exponential(own)))
+        return cls.of(tree, TIMES)
+
+    @classmethod
     def _from_srepr(cls, tree: sp.Basic) -> sp.Basic:
         # Version 0.1 kept max_diagrams after the tag, the counts and the number of the diagram.
         tag, theory, observable, choice, quadrature = tree
@@ -268,7 +281,7 @@ class DiagramIntegral(Numerical):
     def is_slow_in_mpmath(cls, recipe: Recipe) -> bool:
         """The tables of a stationary state are long, and so is a rule in three times."""
         diagrams, quadrature = _read_tree(recipe.tree)
-        is_large = diagrams.theory.free.start is -sp.oo or sum(diagrams.counts) > 2
+        is_large = diagrams.theory.free.start is -sp.oo or diagrams.most_vertices > 2
         return is_large and (quadrature or not _is_exponential(diagrams.theory))
 
     def jumps_at(self, point: Sequence[sp.Expr]) -> bool:
@@ -304,7 +317,7 @@ class DiagramIntegral(Numerical):
     @property
     def _order(self) -> int:
         diagrams, _ = _read_tree(self.recipe.tree)
-        return sum(diagrams.counts)
+        return sum(diagrams.counts) if diagrams.order is None else diagrams.order
 
     def _label(self) -> str:
         return f"order {self._order}, {fingerprint(self.recipe.tree)}"

@@ -19,6 +19,7 @@ from ..theory.amputation import to_integrate
 from ..theory.observable import Observable, diagrams_of, fixed_times, kick_times
 from ..theory.problem import Theory
 from ..theory.traversal import expressions
+from ..topology.generate import vertex_counts
 from ..topology.graph import Diagram
 from ..topology.size import TooManyDiagrams
 
@@ -38,6 +39,17 @@ class DiagramSum(NamedTuple):
     observable: Observable
     counts: tuple[int, ...]
     only: int | None
+    order: int | None = None
+    """If it is given, ``counts`` are what each vertex costs, and all diagrams are meant that cost so much."""
+
+    @property
+    def choices(self) -> list[tuple[int, ...]]:
+        """The numbers of vertices that its diagrams may have."""
+        return [self.counts] if self.order is None else list(vertex_counts(self.counts, self.order))
+
+    @property
+    def most_vertices(self) -> int:
+        return sum(self.counts) if self.order is None else self.order // min(self.counts)
 
 
 @lru_cache(maxsize=64)
@@ -47,20 +59,23 @@ def _table(theory: Theory, observable: Observable, counts: tuple[int, ...]) -> l
 
 
 def listed(diagrams: DiagramSum) -> list[Diagram]:
-    table = _table(diagrams.theory, diagrams.observable, diagrams.counts)
+    table = [one for counts in diagrams.choices for one in _table(diagrams.theory, diagrams.observable, counts)]
     return table if diagrams.only is None else [table[diagrams.only]]
 
 
 def at_most(diagrams: DiagramSum, most: int) -> list[Diagram] | None:
     """The diagrams; or None if they are more than that, which is found without listing them all."""
-    theory, observable, counts, only = diagrams
-    if only is not None:
+    if diagrams.only is not None:
         return listed(diagrams)
-    try:
-        table = diagrams_of(theory, observable, counts, most * _ALL_PER_SELECTED)
-    except TooManyDiagrams:
-        return None
-    return table if len(table) <= most else None
+    table: list[Diagram] = []
+    for counts in diagrams.choices:
+        try:
+            table += diagrams_of(diagrams.theory, diagrams.observable, counts, most * _ALL_PER_SELECTED)
+        except TooManyDiagrams:
+            return None
+        if len(table) > most:
+            return None
+    return table
 
 
 def rounded_groups(theory: Theory, groups: Groups, times: Sequence[sp.Expr]) -> tuple[Integrator, ExpPoly]:
@@ -73,10 +88,10 @@ def rounded_groups(theory: Theory, groups: Groups, times: Sequence[sp.Expr]) -> 
 @lru_cache(maxsize=64)
 def _rounded_sum(diagrams: DiagramSum, times: tuple[sp.Expr, ...], digits: int) -> tuple[Integrator, ExpPoly]:
     """As ``rounded_groups``. The working precision's ``digits`` are given for the sake of the cache."""
-    theory, observable, counts, only = diagrams
-    if only is None and observable.selection == "all":
+    theory, observable = diagrams.theory, diagrams.observable
+    if diagrams.only is None and observable.selection == "all":
         integrator = Integrator(theory, [observable], times, rounded=True)
-        return integrator, integrator.term(observable, counts)
+        return integrator, integrator.ring.sum(integrator.term(observable, counts) for counts in diagrams.choices)
     return rounded_groups(theory, to_integrate(theory, observable, listed(diagrams)), times)
 
 

@@ -40,6 +40,23 @@ _MARGIN = 200
 _ROUNDING = 2e-15
 
 
+class Spending(NamedTuple):
+    """Which diagrams are meant: those that spend the whole budget."""
+
+    budget: Counts
+    accounts: Sequence[int]
+    """For each interaction, the entry of the budget that it is paid from."""
+    costs: Sequence[int]
+
+    @classmethod
+    def of_counts(cls, counts: Counts) -> "Spending":
+        return cls(counts, range(len(counts)), [1] * len(counts))
+
+    @classmethod
+    def of_order(cls, costs: Sequence[int], order: int) -> "Spending":
+        return cls((order,), [0] * len(costs), costs)
+
+
 class _MomentProduct(NamedTuple):
     weight: complex
     moments: Sequence[tuple[Observable, Counts]]
@@ -88,7 +105,7 @@ def _as_moments(observable: Observable, counts: Counts) -> Iterator[_MomentProdu
 
 
 class MarkovSum:
-    """The diagrams with ``counts[k]`` vertices of interaction k, where the observable's fixed ``times`` rise.
+    """Some diagrams, where the observable's fixed ``times`` rise.
 
     All else in them must be numbers, functions of time, or the symbols of the ``curves``.
     """
@@ -97,7 +114,7 @@ class MarkovSum:
         self,
         theory: Theory,
         observable: Observable,
-        counts: Counts,
+        spending: Spending,
         times: Sequence[sp.Expr],
         curves: Curves,
         max_steps: int,
@@ -105,14 +122,16 @@ class MarkovSum:
         self._start, self._times = theory.free.start, times
         self._tiers = Tiers(
             [
-                VertexStages(stages(vertex.terms, vertex_orders(vertex.shape), self._start), vertex.initial)
-                for vertex in theory.interactions
+                VertexStages(
+                    stages(vertex.terms, vertex_orders(vertex.shape), self._start), vertex.initial, account, cost
+                )
+                for vertex, account, cost in zip(theory.interactions, spending.accounts, spending.costs)
             ]
         )
         self._outputs: dict[Tier, int] = {}
         self._columns: dict[tuple[Observable, Counts], list[int]] = {}
         weights: dict[tuple[tuple[int, ...], ...], complex] = defaultdict(int)
-        for weight, moments in _as_moments(observable, counts):
+        for weight, moments in _as_moments(observable, spending.budget):
             weights[tuple(tuple(self._columns_of(*moment)) for moment in moments)] += weight
         self._products = {columns: weight for columns, weight in weights.items() if all(columns)}
         equations = HierarchyEquations(theory.free, self._tiers.rules, curves)

@@ -33,7 +33,7 @@ class Tier(NamedTuple):
     """What is left of the non-local vertices that the cut splits."""
     observable: Stage | None
     budget: Counts
-    """The vertices of each kind that are still to be placed."""
+    """What is still to be spent on vertices, in each account."""
     instant: bool = False
     """No time passes before the next event."""
 
@@ -88,6 +88,8 @@ class TierRule(NamedTuple):
 class VertexStages(NamedTuple):
     stages: Sequence[Stage]
     initial: bool
+    account: int
+    cost: int
 
 
 def like_terms(terms: Sequence[tuple[Legs, sp.Expr]]) -> list[LikeTerms]:
@@ -132,7 +134,10 @@ class Tiers:
 
     def __init__(self, vertices: Sequence[VertexStages]) -> None:
         self._vertices = vertices
-        self._legs_of_kind = [max((stage.n_legs for stage in kind.stages), default=0) for kind in vertices]
+        self._most_legs: dict[int, float] = defaultdict(float)
+        for kind in vertices:
+            legs = max((stage.n_legs for stage in kind.stages), default=0) / kind.cost
+            self._most_legs[kind.account] = max(self._most_legs[kind.account], legs)
         self._like_terms = cache(like_terms)
         self._numbers: dict[Stage, int] = {}
         self._zero: set[Tier] = set()
@@ -153,9 +158,11 @@ class Tiers:
 
     def _moves(self, stage: Stage, rest: Tier, weight: float = 1) -> Iterator[Move]:
         """``rest`` is the tier after the stage is placed, but still with the lines from before."""
-        legs_to_come = sum(n * legs for n, legs in zip(rest.budget, self._legs_of_kind))
+        legs_to_come = round(sum(left * self._most_legs[account] for account, left in enumerate(rest.budget)))
         legs_to_come += sum(pending.n_legs for pending in (*rest.kernels, rest.observable) if pending)
         for terms in self._like_terms(stage.terms):
+            if terms.psi.shape[1] > rest.rank:
+                continue
             for joining, ways in _joinings(terms.powers).items():
                 untouched = rest.rank - terms.psi.shape[1] - len(joining.closing)
                 earlier = rest._replace(rank=untouched + len(joining.opening))
@@ -169,11 +176,12 @@ class Tiers:
         return tuple(sorted((*kernels, stage), key=self._numbers.__getitem__))
 
     def _vertex_moves(self, tier: Tier, *, initial: bool) -> Iterator[Move]:
-        # The n initial vertices share one instant, so each of their orders counts 1/n!.
-        weight = 1 / sum(tier.budget) if initial else 1
-        for n, kind in enumerate(self._vertices):
-            if tier.budget[n] and kind.initial == initial:
-                budget = (*tier.budget[:n], tier.budget[n] - 1, *tier.budget[n + 1 :])
+        for kind in self._vertices:
+            n = kind.account
+            if tier.budget[n] >= kind.cost and kind.initial == initial:
+                budget = (*tier.budget[:n], tier.budget[n] - kind.cost, *tier.budget[n + 1 :])
+                # The initial vertices share one instant. The shares of all their orders add up to 1.
+                weight = kind.cost / sum(tier.budget) if initial else 1
                 for stage in kind.stages:
                     kernels = self._with_kernel(tier.kernels, stage.earlier)
                     yield from self._moves(stage, Tier(tier.rank, kernels, tier.observable, budget, initial), weight)

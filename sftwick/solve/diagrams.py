@@ -22,6 +22,7 @@ from ..theory.problem import Theory
 from ..theory.time_orders import Case, TimeOrder, over_time_orders
 from ..theory.traversal import expressions
 from ..topology.graph import Diagram
+from ..topology.size import legs_can_pair
 from .calculation import Calculation, DiagramSet, Orders, new_integrator
 from .present import formulas
 
@@ -116,20 +117,47 @@ def each_in_its_own_theory(calculation: Calculation) -> list[Case[Orders]]:
     return over_time_orders(calculation.observables, space.system.start, value)
 
 
-def _node(calculation: Calculation, diagrams: DiagramSet) -> sp.Expr:
-    theory, observable = calculation.space.theory, diagrams.part.observable
-    if all_vanish(theory, observable, diagrams.diagrams):
-        return sp.S.Zero
+def _check_no_delta(theory: Theory, observable: Observable) -> None:
     if any(expr.has(sp.DiracDelta) for expr in expressions((theory, observable))):
         raise ValueError(
             f"a delta function cannot be integrated numerically here. If it is one in space: {WHITE_IN_SPACE}"
         )
+
+
+def _node(calculation: Calculation, diagrams: DiagramSet) -> sp.Expr:
+    theory, observable = calculation.space.theory, diagrams.part.observable
+    if all_vanish(theory, observable, diagrams.diagrams):
+        return sp.S.Zero
+    _check_no_delta(theory, observable)
     only = None if calculation.only is None else calculation.only[1]
     return DiagramIntegral.sum_of(theory, observable, diagrams.counts, only, calculation.settings.method == "numeric")
 
 
+def _node_of_order(calculation: Calculation, part: ObservedPart, order: int) -> sp.Expr:
+    theory, spent = calculation.space.theory, order - part.cost
+    if spent == 0:
+        counts = (0,) * len(calculation.costs)
+        return _node(calculation, DiagramSet(part, counts, calculation.table(calculation.parts.index(part), counts)))
+    shapes = [vertex.shape for vertex in theory.interactions]
+    if spent < 0 or not legs_can_pair(part.observable.shape, shapes, calculation.costs, spent):
+        return sp.S.Zero
+    _check_no_delta(theory, part.observable)
+    numeric = calculation.settings.method == "numeric"
+    return DiagramIntegral.of_order(theory, part.observable, calculation.costs, spent, numeric)
+
+
+def _by_power(calculation: Calculation) -> list[Case[Orders]]:
+    """One node for each power of the small parameter, which very many choices of vertices may share."""
+    orders = {}
+    for order in calculation.orders:
+        orders[order] = sp.Add(*(_node_of_order(calculation, part, order) for part in calculation.parts))
+    return [Case(orders, sp.true)]
+
+
 def as_nodes(calculation: Calculation) -> list[Case[Orders]]:
     """One node for each choice of vertices. It puts its times in order itself, once it has numbers for them."""
+    if calculation.truncation.small and calculation.only is None and not calculation.space.question.amputated:
+        return _by_power(calculation)
     calculation = calculation.by_strength()
     orders = {}
     for order in calculation.orders:

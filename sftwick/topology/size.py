@@ -53,6 +53,23 @@ def leg_counts(shape: Shape) -> tuple[int, int]:
     return psi, phi
 
 
+def legs_can_pair(externals: Shape, shapes: Sequence[Shape], costs: Sequence[int], order: int) -> bool:
+    """False if the numbers of legs alone rule out any diagram whose vertices cost so much together."""
+    external_psi, external_phi = leg_counts(externals)
+    kinds = [(*leg_counts(shape), len(shape) == 1, cost) for shape, cost in zip(shapes, costs)]
+    free = [{external_phi}]
+    for spent in range(1, order + 1):
+        free.append(
+            {
+                legs - psi + phi
+                for psi, phi, is_local, cost in kinds
+                for legs in (free[spent - cost] if cost <= spent else ())
+                if psi <= legs or not is_local
+            }
+        )
+    return any(legs >= external_psi and (legs - external_psi) % 2 == 0 for legs in free[order])
+
+
 def _first_layer(shapes: Sequence[Shape]) -> _Layer:
     """L_1: the single vertices."""
     layer: _Layer = defaultdict(Fraction)

@@ -105,3 +105,16 @@ def network_baseline(size):
     free = solve_continuous_lyapunov(linear, -np.eye(size))
     shift = -3 * np.diag(free)[:, None] * free
     return free[0, 0] + COUPLING * solve_continuous_lyapunov(linear, -shift - shift.T)[0, 0]
+
+
+def ten_species():
+    """A chain of conversions with two dimerisations and a feedback."""
+    V = sp.Symbol("V", positive=True)
+    n = [species(t) for species in sp.symbols("n:10", cls=sp.Function)]
+    reactions = [({n[0]: 1}, 2 * V**2 / (V + n[9])), *(({one: -1}, one / 5) for one in n)]
+    for i in range(9):
+        taken = 2 if i in (2, 5) else 1
+        reactions.append(({n[i]: -taken, n[i + 1]: 1}, n[i] * (n[i] - 1) / V if taken == 2 else n[i]))
+    model = sw.Langevin.from_reactions(reactions, initial={one.func: V for one in n})
+    mean = model.moment(n[9] / V, sp.O(V**-2, (V, sp.oo)))
+    return sw.lambdify((V, t), mean)(50, np.linspace(0.1, 10, 100))[-1]
