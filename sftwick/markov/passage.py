@@ -85,7 +85,7 @@ class Passage:
         exprs = {factor for move in moves for factor in move.terms.factors}
         exprs |= {*equations.drift.values(), *(tier.rate for tier in equations.rules)}
         exprs |= {entry for matrix in expressions(equations.problem) if matrix.is_Matrix for entry in matrix.values()}
-        return complex if any(expr.has(sp.I) or expr.is_real is False for expr in exprs) else float
+        return complex if any(expr.has(sp.I) or (expr.is_number and expr.is_real is False) for expr in exprs) else float
 
     # The stationary state
 

@@ -20,6 +20,7 @@ from ..space.sites import WHITE_IN_SPACE
 from ..theory.observable import Observable
 from ..theory.problem import Theory
 from ..theory.time_orders import Case, TimeOrder, over_time_orders
+from ..theory.times import TIMES
 from ..theory.traversal import expressions
 from ..topology.graph import Diagram
 from ..topology.size import legs_can_pair
@@ -124,10 +125,19 @@ def _check_no_delta(theory: Theory, observable: Observable) -> None:
         )
 
 
+def _is_constant(observable: Observable) -> bool:
+    """It holds no field, not even the mean of one, and no integral."""
+    coefficients = sp.Tuple(*(term.coefficient for term in observable.terms))
+    is_fixed = all(when.lower is None for when in observable.times)
+    return is_fixed and not any(observable.shape) and coefficients.free_symbols.isdisjoint(TIMES)
+
+
 def _node(calculation: Calculation, diagrams: DiagramSet) -> sp.Expr:
     theory, observable = calculation.space.theory, diagrams.part.observable
-    if all_vanish(theory, observable, diagrams.diagrams):
+    if not diagrams.diagrams or (not _is_constant(observable) and all_vanish(theory, observable, diagrams.diagrams)):
         return sp.S.Zero
+    if _is_constant(observable):
+        return sp.Add(*(term.coefficient for term in observable.terms))
     _check_no_delta(theory, observable)
     only = None if calculation.only is None else calculation.only[1]
     return DiagramIntegral.sum_of(theory, observable, diagrams.counts, only, calculation.settings.method == "numeric")
