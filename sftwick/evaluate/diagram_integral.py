@@ -26,7 +26,15 @@ from ..theory.problem import Theory
 from ..theory.times import TIMES, is_time_invariant, mean_component, time, with_means_restored
 from ..theory.traversal import expressions, map_expressions
 from .antiderivatives import calls_for_doit, integrated
-from .diagram_sum import DiagramSum, at_most, by_exponentials, by_quadrature, groups_by_exponentials, listed
+from .diagram_sum import (
+    DiagramSum,
+    at_most,
+    by_exponentials,
+    by_quadrature,
+    groups_by_exponentials,
+    listed,
+    singularities,
+)
 from .explicit import Extent, explicit_integral
 from .moving_times import with_times_held
 from .named import fingerprint, is_only_a_name
@@ -208,11 +216,13 @@ class DiagramIntegral(Numerical):
         return next(moving, super().roughest_parameter(recipe))
 
     @classmethod
-    def is_slow_in_mpmath(cls, recipe: Recipe) -> bool:
-        """The tables of a stationary state are long, and so is a rule in three times."""
+    def is_slow_in_mpmath(cls, recipe: Recipe, values: Sequence[sp.Expr]) -> bool:
+        """The span of a stationary state is long, and so is a rule in three times. A singular kernel takes doubles."""
         diagrams, quadrature = _read_tree(recipe.tree)
-        is_large = diagrams.theory.free.start is -sp.oo or sum(diagrams.counts) > 2
-        return is_large and (quadrature or not _is_exponential(diagrams.theory))
+        if diagrams.theory.free.start is -sp.oo or sum(diagrams.counts) > 2:
+            return quadrature or not _is_exponential(diagrams.theory)
+        theory, observable, _, _ = _with_values(recipe.tree, values)
+        return singularities(theory, [observable]) is not None
 
     def jumps_at(self, point: Sequence[sp.Expr]) -> bool:
         """A response jumps where its time meets that of the kick."""

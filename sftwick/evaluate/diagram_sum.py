@@ -1,8 +1,9 @@
 """The diagrams that a node stands for, and their value once its parameters are numbers."""
 
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
+from math import isfinite
 from typing import NamedTuple
 
 import sympy as sp
@@ -12,6 +13,7 @@ from ..exact.exppoly import ExpPoly
 from ..exact.integrator import Integrator
 from ..numeric.accuracy import Estimate, real_if_within, refine
 from ..numeric.arithmetic import Arithmetic, Digits, Doubles
+from ..numeric.grids.singularities import Singularities, find_singularities
 from ..numeric.networks.from_theory import break_times, kernels, networks
 from ..numeric.networks.quadrature import GAUSS_DIMENSIONS, Options, integrate
 from ..precision import mp
@@ -124,9 +126,32 @@ def groups_by_exponentials(theory: Theory, groups: Groups, arithmetic: Arithmeti
     return _at_enough_digits(lambda _: rounded_groups(theory, groups, times), times, arithmetic)
 
 
+def _span(theory: Theory, observables: Iterable[Observable]) -> tuple[float, float]:
+    """The start, and the last time that is asked for."""
+    start = theory.free.start
+    times = [float(instant) for observable in observables for instant in fixed_times(observable, start)]
+    return float(start), max(filter(isfinite, times), default=0.0 if start is -sp.oo else float(start))
+
+
+def singularities(theory: Theory, observables: Iterable[Observable]) -> Singularities | None:
+    """Those of the noise's covariances, in C and in vertices."""
+    terms = [term for interaction in theory.interactions for term in interaction.terms if len(term.points) == 2]
+    covariances = [*theory.free.coloured.values(), *(term.coefficient for term in terms)]
+    return find_singularities(covariances, *_span(theory, observables))
+
+
 def by_quadrature(theory: Theory, groups: Groups, arithmetic: Arithmetic, rtol: Scalar, n_jobs: int) -> Estimate:
     """With R and C on grids. In doubles, integrals over too many times for Gauss rules go to quasi-Monte Carlo."""
     integrands = [one for observed, group in groups.items() for one in networks(theory, observed, group, arithmetic)]
     qmc = isinstance(arithmetic, Doubles) and any(network.dimension > GAUSS_DIMENSIONS for network in integrands)
     breaks = frozenset(break_times(expressions((theory, *groups))))
-    return integrate(integrands, kernels(theory.free, breaks, arithmetic), Options(rtol, qmc, n_jobs=n_jobs))
+    singular = singularities(theory, groups)
+    if singular is not None and not isinstance(arithmetic, Doubles):
+        # Graded panels are made in doubles only, and the caller has that result already.
+        return Estimate(arithmetic.number(0), mp.inf)
+    linear_problem = kernels(theory.free, breaks, arithmetic, singular)
+    value, error = integrate(integrands, linear_problem, Options(rtol, qmc, n_jobs=n_jobs))
+    if linear_problem.singular_noise is not None and value:
+        most_lines = max((len(network.edges) for network in integrands), default=0)
+        error += most_lines * linear_problem.singular_noise.doubt(*_span(theory, groups)) * abs(value)
+    return Estimate(value, error)

@@ -39,7 +39,7 @@ class Computable(Protocol):
     def estimates(cls, recipe: Recipe, arrays: Sequence[Array], rtol: float) -> Estimate: ...
 
     @classmethod
-    def is_slow_in_mpmath(cls, recipe: Recipe) -> bool: ...
+    def is_slow_in_mpmath(cls, recipe: Recipe, values: Sequence[sp.Expr]) -> bool: ...
 
 
 def as_rational(number: Scalar) -> sp.Expr:
@@ -96,13 +96,16 @@ def _part_for_sympy(part: MpNumber, error: Scalar, prec: int) -> tuple[tuple | N
     return part._mpf_, min(right_bits, prec)
 
 
+def _exact_values(node: sp.Expr, prec: int) -> list[sp.Expr]:
+    return [exact_value(value, prec_to_dps(prec) + 12) for value in node.values]
+
+
 def _evalf_estimate(node: sp.Expr, prec: int, rtol: Scalar, options: dict) -> Estimate:
-    values = [exact_value(value, prec_to_dps(prec) + 12) for value in node.values]
     # One call of evalf may come back for more digits, with the same options.
     recipes = options.setdefault("sftwick_recipes", {})
     if node.recipe not in recipes:
         recipes[node.recipe] = node.recipe.as_of_now()
-    return precisely(type(node), recipes[node.recipe], values, rtol)
+    return precisely(type(node), recipes[node.recipe], _exact_values(node, prec), rtol)
 
 
 def _in_doubles_if_they_do(options: dict) -> dict[sp.Expr, Estimate]:
@@ -119,7 +122,8 @@ def evalf_node(node: sp.Expr, prec: int, options: dict) -> tuple:
     node = node.subs(options.get("subs", {}))
     if not all(value.is_number or not value.free_symbols for value in node.values):
         raise NotImplementedError
-    result = _in_doubles_if_they_do(options).get(node) if node.is_slow_in_mpmath(node.recipe) else None
+    is_slow = node.is_slow_in_mpmath(node.recipe, _exact_values(node, prec))
+    result = _in_doubles_if_they_do(options).get(node) if is_slow else None
     if result is None:
         result = _evalf_estimate(node, prec, mp.ldexp(1, -prec), options)
         users_bits = max(prec - _SYMPY_GUARD_BITS, prec // 2)

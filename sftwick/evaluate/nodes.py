@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..aliases import Array, Scalar
 from ..numeric.accuracy import Estimate
 from ..numeric.arithmetic import Arithmetic, Doubles
 from ..numeric.codegen import OwnPrinter, no_formula
+from ..numeric.points import at_each_point
 from .differences import numerical_derivative
 from .expansion import node_leading_term, node_series
 from .hooks import NodeFunction, as_rational, evalf_node, published
@@ -127,8 +129,8 @@ class Numerical(sp.Expr):
         return next(i for i, order in enumerate(recipe.orders) if order)
 
     @classmethod
-    def is_slow_in_mpmath(cls, recipe: Recipe) -> bool:
-        """Whether digits beyond those of doubles take minutes."""
+    def is_slow_in_mpmath(cls, recipe: Recipe, values: Sequence[sp.Expr]) -> bool:
+        """Whether digits beyond those of doubles take long, or cannot be had."""
         return False
 
     @classmethod
@@ -154,12 +156,14 @@ class Numerical(sp.Expr):
         shape = np.broadcast_shapes(*map(np.shape, arrays))
         columns = [np.broadcast_to(array, shape).ravel().tolist() for array in arrays]
         points = list(zip(*columns)) if columns else [()]
-        results = {}
-        for point in dict.fromkeys(points):
-            results[point] = cls.estimate(recipe, [as_rational(x) for x in point], doubles, rtol, n_jobs)
+        results = at_each_point(partial(cls._estimate_at, recipe, rtol), list(dict.fromkeys(points)), n_jobs)
         values = doubles.array([results[point].value for point in points])
         errors = doubles.array([results[point].error for point in points])
         return Estimate(values.reshape(shape), errors.reshape(shape))
+
+    @classmethod
+    def _estimate_at(cls, recipe: Recipe, rtol: float, point: Sequence[complex], n_jobs: int) -> Estimate:
+        return cls.estimate(recipe, [as_rational(x) for x in point], Doubles(), rtol, n_jobs)
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         return None if self.free_symbols else self.evalf(prec_to_dps(prec))
@@ -167,8 +171,8 @@ class Numerical(sp.Expr):
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         terms = []
         for i, value in enumerate(self.values):
-            partial = self.func(self.recipe.differentiated(i), *self.values)
-            terms.append(value.diff(symbol) * partial)
+            derivative = self.func(self.recipe.differentiated(i), *self.values)
+            terms.append(value.diff(symbol) * derivative)
         return sp.Add(*terms)
 
     def derivative_of(self, formula: Callable[[Sequence[sp.Expr]], sp.Expr]) -> sp.Expr:

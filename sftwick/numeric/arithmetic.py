@@ -15,6 +15,7 @@ from ..aliases import Array, Scalar
 from ..precision import GLOBAL_STATE, MpNumber, mp, to_mp
 from .codegen import compiled
 from .fixed_point import fixed_point_matmul
+from .integer_polynomials import as_fractions, integer_legendre
 
 DOUBLE_DIGITS = 15
 _GUARD_DIGITS = 6
@@ -186,7 +187,7 @@ class Digits(Arithmetic):
         return fixed_point_matmul(left, right)
 
     def expm1(self, values: Array) -> Array:
-        return _elementwise(mp.expm1, values)
+        return _elementwise(_precise_expm1, values)
 
     def log1p(self, values: Array) -> Array:
         return _elementwise(mp.log1p, values)
@@ -233,6 +234,11 @@ def _elementwise(function: Callable[[Scalar], MpNumber], values: Array) -> Array
         return np.asarray(np.frompyfunc(function, 1, 1)(values), dtype=object)
 
 
+def _precise_expm1(x: MpNumber) -> MpNumber:
+    """mpmath's own takes three times as long. Here exp gets the bits that the subtraction will cancel."""
+    return mp.exp(x, prec=mp.prec + max(0, -mp.mag(x)) + 5) - 1 if x else x
+
+
 def _precise_number(value: object) -> MpNumber:
     return to_mp(value.item() if isinstance(value, np.ndarray) else value)
 
@@ -251,8 +257,8 @@ def _precise_gauss(count: int, digits: int) -> tuple[Array, Array]:
         x = Digits(digits).array(rough_nodes)
         # Newton's method doubles the digits at each step.
         for _step in range((digits // 12).bit_length() + 2):
-            polynomials = legendre(x, count + 1)
-            previous, value = polynomials[:, -2], polynomials[:, -1]
+            polynomials = integer_legendre(as_fractions(x), count + 1)
+            previous, value = polynomials.mapped(lambda all_degrees: all_degrees[:, -2:]).rounded().T
             slope = (previous - (2 * x - 1) * value) * count / (2 * x * (1 - x))
             x = x - value / slope
         return x, 1 / (x * (1 - x) * slope**2)

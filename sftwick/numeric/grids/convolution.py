@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...aliases import Array
+from ..fixed_point import ScaledIntegers, integer_matmul
 from .panels import Basis, Panels
 from .tables import Squares, Table, Triangles
 
@@ -27,10 +28,18 @@ class _NodesAbove(NamedTuple):
     """``Basis.lagrange`` for y_jk = x_j + (1 - x_j) x_k, which are the Gauss nodes between x_j and 1."""
 
     at_y: Array
+    weighted_at_y: Array
+    """Times w_k."""
     at_ratio: Array
     """At x_j / y_jk."""
-    at_scaled: Array
+    at_scaled: Array | ScaledIntegers
     """At x_i * y_jk."""
+
+    def scaled(self, values: Array) -> Array:
+        """``at_scaled @ values``."""
+        if isinstance(self.at_scaled, ScaledIntegers):
+            return self.at_scaled.times(ScaledIntegers.of(values), integer_matmul).rounded()
+        return self.at_scaled @ values
 
 
 @lru_cache(maxsize=4)
@@ -40,8 +49,22 @@ def _nodes_above(basis: Basis) -> _NodesAbove:
     at_y = basis.lagrange(y)
     # p(x_i * y) is a polynomial in y, so it follows from its values at the nodes. With mpmath's numbers that is much
     # faster than evaluating Legendre polynomials at degree**3 points.
-    at_scaled = basis.apply(at_y, basis.nested, 0)
-    return _NodesAbove(at_y, basis.lagrange(x[:, None] / y), at_scaled)
+    at_scaled: Array | ScaledIntegers
+    if x.dtype == object:
+        # Its degree**4 entries are only ever multiplied, so they stay integers.
+        nested = ScaledIntegers.of(basis.nested.reshape(basis.size, -1))
+        product = ScaledIntegers.of(at_y).times(nested, integer_matmul)
+        at_scaled = product.mapped(lambda integers: integers.reshape((basis.size,) * 4))
+    else:
+        at_scaled = basis.apply(at_y, basis.nested, 0)
+    return _NodesAbove(at_y, at_y * basis.weights[:, None], basis.lagrange(x[:, None] / y), at_scaled)
+
+
+@lru_cache(maxsize=4)
+def _rule_below(basis: Basis) -> Array:
+    """[i, n, j] is the weight of x_i * x_j in the integral up to x_i, against the polynomial of node n, over w_n."""
+    rule = basis.nested * (basis.nodes[:, None] * basis.weights)[:, :, None] / basis.weights
+    return rule.transpose(0, 2, 1)
 
 
 def _as_one_matrix(squares: Squares) -> Array:
@@ -60,9 +83,8 @@ def _with_diagonal(squares: Squares, blocks: Array) -> Array:
 
 def _up_to_later_time(panels: Panels, values: _Values) -> Array:
     """A matrix whose rows the plain Gauss weights sum to the integral over s < t, against any polynomial in s."""
-    basis, triangles = panels.basis, values.triangles
-    rule = basis.nested * (basis.nodes[:, None] * basis.weights)[:, :, None] / basis.weights
-    blocks = panels.arithmetic.matmul(rule.transpose(0, 2, 1), triangles.reshape(*triangles.shape[:3], -1))
+    triangles = values.triangles
+    blocks = panels.arithmetic.matmul(_rule_below(panels.basis), triangles.reshape(*triangles.shape[:3], -1))
     return _as_one_matrix(_with_diagonal(values.squares, blocks.reshape(triangles.shape)))
 
 
@@ -115,12 +137,12 @@ def integral_between(left: Table, right: Table) -> Table:
 
         # For t in a later panel, u runs from s = x_j to the end of this one.
         weighted = matmul(above.at_y[:, :, None], rays)[:, :, 0] * ((1 - x[:, None]) * w)[:, :, None]
-        at_nodes = matmul((above.at_y / w).transpose(0, 2, 1), weighted)
+        at_nodes = matmul(above.at_y.transpose(0, 2, 1), weighted) / w[:, None]
         diagonal.append(at_nodes.transpose(1, 0, 2).reshape(right_triangle.shape))
 
         # For t = x_i in this panel, u = x_i * y_jk runs from s = x_i * x_j to t.
-        left_at_u = basis.apply(above.at_y, left_triangle, 1) * w[:, None, None]
-        right_at_u = np.moveaxis(matmul(above.at_scaled, rays), 2, 0).reshape(degree, degree, *right_triangle.shape[1:])
+        left_at_u = basis.apply(above.weighted_at_y, left_triangle, 1)
+        right_at_u = np.moveaxis(above.scaled(rays), 2, 0).reshape(degree, degree, *right_triangle.shape[1:])
         lengths = x[:, None] * (1 - x) * width
         triangles.append(_sum_of_products(panels, left_at_u, right_at_u) * lengths[:, :, None, None])
 
@@ -133,7 +155,7 @@ def integral_before(left: Table, right: Table) -> Table:
     """The integral of left(t, u) right(s, u)^T over u < s."""
     panels = left.panels
     basis, degree = panels.basis, panels.degree
-    x, w = basis.nodes, basis.weights
+    x = basis.nodes
     matmul = panels.arithmetic.matmul
     left_values, right_values, matrix = _to_multiply(left, right, transposed=True)
     size = left_values.triangles.shape[-1]
@@ -144,7 +166,7 @@ def integral_before(left: Table, right: Table) -> Table:
     triangles = []
     for panel, width in enumerate(panels.widths):
         # For t = x_i, u = x_i * x_j * x_k runs from the beginning of this panel to s = x_i * x_j.
-        left_at_u = basis.apply(basis.nested, left_values.triangles[panel], 1) * w[:, None, None]
+        left_at_u = basis.apply(basis.weighted_nested, left_values.triangles[panel], 1)
         right_at_u = basis.apply(basis.nested, right_values.triangles[panel], 0).swapaxes(-1, -2)
         lengths = x[:, None] * x * width
         total = _sum_of_products(panels, left_at_u, right_at_u) * lengths[:, :, None, None]

@@ -14,7 +14,7 @@ from ...precision import GLOBAL_STATE
 from ..arithmetic import Arithmetic, magnitude
 from .features import cuts_at_features
 from .panels import Basis, OneTime, PanelCurve, Panels, sample_at, shared_basis
-from .tables import Table
+from .tables import Table, check_table_fits
 
 _ITERATIONS_PER_DIGIT = 8
 _MAX_PANELS = 20_000
@@ -44,7 +44,7 @@ def _picard(basis: Basis, width: Scalar, initial: Array, slope: Callable[[Array]
     return None
 
 
-def _evolution_and_inverse(basis: Basis, width: Scalar, linear: Array) -> tuple[_PanelSolution, _PanelSolution]:
+def evolution_and_inverse(basis: Basis, width: Scalar, linear: Array) -> tuple[_PanelSolution, _PanelSolution]:
     """U and its inverse V, where U' = linear U and V' = -V linear, and both are 1 at the panel's beginning."""
     matmul = basis.arithmetic.matmul
     identity = basis.arithmetic.array(np.eye(linear.shape[-1]))
@@ -55,20 +55,29 @@ def _evolution_and_inverse(basis: Basis, width: Scalar, linear: Array) -> tuple[
     return evolution, inverse
 
 
+def _is_like_previous(panels: Panels, generators: Array, panel: int) -> bool:
+    """Whether R on this panel is that on the one before."""
+    same_width = panels.widths[panel] == panels.widths[panel - 1]
+    return same_width and np.array_equal(generators[panel], generators[panel - 1])
+
+
 def ordered_exponential(panels: Panels, linear: OneTime, size: int) -> Table:
     """R(t, s), where dR/dt = linear(t) R and R(s, s) = 1. Within a panel it is U(t) V(s)."""
     basis = panels.basis
     matmul = panels.arithmetic.matmul
+    check_table_fits(panels, linear(panels.nodes[0, :1]).shape[-1])
     generators = sample_at(linear, panels.nodes)
     squares = np.zeros((*panels.nodes.shape, *generators.shape), dtype=generators.dtype)
     triangles = []
     # R from each node of the earlier panels to this panel's beginning; no inverse over a long time is ever formed.
     from_earlier = squares[0, 0, :0]
     for panel, width in enumerate(panels.widths):
-        evolution, inverse = _evolution_and_inverse(basis, width, generators[panel])
+        if not (panel and _is_like_previous(panels, generators, panel)):
+            evolution, inverse = evolution_and_inverse(basis, width, generators[panel])
+            triangle = matmul(evolution.at_nodes[:, None], basis.apply(basis.nested, inverse.at_nodes, 0))
         if panel:
             squares[panel, :, :panel] = matmul(evolution.at_nodes[:, None, None], from_earlier)
-        triangles.append(matmul(evolution.at_nodes[:, None], basis.apply(basis.nested, inverse.at_nodes, 0)))
+        triangles.append(triangle)
         from_earlier = matmul(evolution.at_end, np.concatenate([from_earlier, inverse.at_nodes[None]]))
     identity = panels.arithmetic.array(np.eye(size)) if generators.shape[-1] == 1 else None
     return Table(panels, squares, np.array(triangles), identity)

@@ -23,7 +23,8 @@ from ..arithmetic import Arithmetic, magnitude
 from .convolution import integral_before, integral_between, integral_with_vector
 from .evolution import ordered_exponential
 from .panels import OneTime, PanelCurve, Panels
-from .tables import Table, TwoTimes
+from .singular_noise import SingularNoise
+from .tables import Table, TabulatedLine, TwoTimes
 
 SiteKey: TypeAlias = Hashable
 """A position that a user gave, in a form that can key a table: a float, or a tuple of floats."""
@@ -74,11 +75,25 @@ class Kernels:
     initial_covariance: Array | None = None
     breaks: Sequence[Scalar] = ()
     """Times at which some function is not smooth."""
+    lags: Sequence[float] = ()
+    """Positive values of t - s at which some function is not smooth."""
+    branched: bool = False
+    """Some function has a branch point: at t = s, at one of the lags, or at a break."""
+    branch_times: Sequence[float] = ()
+    """The breaks that are branch points."""
+    singular_noise: SingularNoise | None = None
+    """kappa again, where there are lags or branch points."""
+    tabulation: type["PropagatorTables"] | None = None
+    """What takes the place of ``PropagatorTables``."""
     _tables: dict[_Grid, "PropagatorTables"] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, object]:
         """A worker gets the tables that it needs with its job, and not all that are kept."""
         return {**self.__dict__, "_tables": {}}
+
+    @property
+    def is_singular(self) -> bool:
+        return self.branched or bool(self.lags)
 
     def tables(self, cuts: tuple[Scalar, ...], panels: int, degree: int) -> "PropagatorTables":
         """From the first cut to the last, with an edge at each.
@@ -92,7 +107,8 @@ class Kernels:
             last_two = list(kept.items())[-2:]
             kept = {old: tables for old, tables in last_two if old.cuts == cuts}
             edges = self.arithmetic.array(grid.edges())
-            kept[grid] = PropagatorTables(self, Panels(edges, degree, self.arithmetic))
+            tabulation = self.tabulation or PropagatorTables
+            kept[grid] = tabulation(self, Panels(edges, degree, self.arithmetic), cuts)
             self._tables = kept
         return kept[grid]
 
@@ -100,10 +116,15 @@ class Kernels:
 class PropagatorTables:
     """R, C and the mean on one set of panels. Each is computed when it is first asked for."""
 
-    def __init__(self, kernels: Kernels, panels: Panels) -> None:
+    by_lag = False
+    """Whether they hold functions of t - s alone, and so grow only as fast as the number of nodes."""
+
+    def __init__(self, kernels: Kernels, panels: Panels, cuts: Sequence[Scalar]) -> None:
         self.kernels = kernels
         self.panels = panels
+        self.cuts = cuts
         self._correlations: dict[SitePair, Table] = {}
+        self._lines: dict[SitePair | None, TabulatedLine] = {}
 
     @cached_property
     def response(self) -> Table:
@@ -117,11 +138,17 @@ class PropagatorTables:
     def correlation(self, x: SiteKey, y: SiteKey) -> Table:
         """C(x, t; y, s) for t >= s."""
         if (x, y) not in self._correlations:
-            self._correlations[x, y] = reduce(add, self._correlation_parts(x, y))
+            parts = self._correlation_parts(x, y, coloured=True) or [self._sampled(lambda t, s: t[:, None, None] * 0)]
+            self._correlations[x, y] = reduce(add, parts)
         return self._correlations[x, y]
 
-    def line(self, sites: SitePair | None) -> Table:
+    def line(self, sites: SitePair | None) -> TabulatedLine:
         """C between two sites, the later first; or for None, R."""
+        if sites not in self._lines:
+            self._lines[sites] = self._new_line(sites)
+        return self._lines[sites]
+
+    def _new_line(self, sites: SitePair | None) -> TabulatedLine:
         return self.response if sites is None else self.correlation(*sites)
 
     @cached_property
@@ -137,7 +164,7 @@ class PropagatorTables:
         """How far back from the last time R stays above ``floor`` times its largest size."""
         last = self.panels.edges[-1:]
         times = self.panels.nodes.ravel()
-        sizes = magnitude(self.response(last, times)).max(axis=(1, 2))
+        sizes = magnitude(self.line(None)(last, times)).max(axis=(1, 2))
         earliest = times[np.argmax(sizes >= floor * sizes.max())]
         return float(last[0] - earliest)
 
@@ -157,11 +184,11 @@ class PropagatorTables:
         assert initial is not None
         return matmul(matmul(self._response_from_start(t), initial), self._response_from_start(s).swapaxes(1, 2))
 
-    def _field_with_noise(self, x: SiteKey, y: SiteKey) -> list[Table]:
+    def _field_with_noise(self, x: SiteKey, y: SiteKey, *, coloured: bool) -> list[Table]:
         """The parts of <phi(x, t) eta(y, s)> for t > s."""
         kernels, response = self.kernels, self.response
         parts = []
-        if kernels.noise is not None:
+        if coloured and kernels.noise is not None:
             forward = self._sampled(partial(kernels.noise, x, y))
             backward = forward if x == y else self._sampled(partial(kernels.noise, y, x))
             parts += [integral_between(response, forward), integral_before(response, backward)]
@@ -169,14 +196,14 @@ class PropagatorTables:
             parts.append(response.multiplied_by(partial(kernels.white, x, y)))
         return parts
 
-    def _correlation_parts(self, x: SiteKey, y: SiteKey) -> list[Table]:
-        """What C gets from the noise, what is given of it, and what it keeps of the start; or one table of zeros."""
+    def _correlation_parts(self, x: SiteKey, y: SiteKey, *, coloured: bool) -> list[Table]:
+        """What C gets from the noise, what is given of it, and what it keeps of the start."""
         kernels = self.kernels
         parts = []
-        if field_with_noise := self._field_with_noise(x, y):
+        if field_with_noise := self._field_with_noise(x, y, coloured=coloured):
             parts.append(integral_before(reduce(add, field_with_noise), self.response))
         if kernels.correlation is not None:
             parts.append(self._sampled(partial(kernels.correlation, x, y)))
         if kernels.initial_covariance is not None:
             parts.append(self._sampled(self._relaxing_covariance))
-        return parts or [self._sampled(lambda t, s: t[:, None, None] * 0)]
+        return parts

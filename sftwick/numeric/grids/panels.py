@@ -11,7 +11,9 @@ from typing import TypeAlias
 import numpy as np
 
 from ...aliases import Array
-from ..arithmetic import Arithmetic, legendre
+from ..arithmetic import Arithmetic, Doubles, legendre
+from ..fixed_point import ScaledIntegers, integer_matmul
+from ..integer_polynomials import as_fractions, fraction_bits, horner_sum, integer_legendre, power_coefficients
 
 OneTime: TypeAlias = Callable[[Array], Array]
 """Takes times of shape (n,) to values of shape (n, ...)."""
@@ -27,6 +29,9 @@ class Basis:
         norms = (2 * np.arange(degree) + 1).astype(self.nodes.dtype)
         self.to_legendre = (legendre(self.nodes, degree) * self.weights[:, None] * norms).T
         """The matrix that takes values at the nodes to the coefficients c_n."""
+        if isinstance(arithmetic, Doubles):
+            # The formula holds for exact nodes and weights. With rounded ones it loses three digits at x = 0 and 1.
+            self.to_legendre = np.linalg.inv(legendre(self.nodes, degree))
 
     def apply(self, matrix: Array, values: Array, axis: int) -> Array:
         """The last axis of the matrix contracted with an axis of the values, which its other axes replace."""
@@ -38,6 +43,9 @@ class Basis:
 
     def lagrange(self, x: Array) -> Array:
         """The matrix that takes values at the nodes to values at x."""
+        if x.dtype == object:
+            integers = integer_legendre(as_fractions(x), self.size)
+            return integers.times(ScaledIntegers.of(self.to_legendre), integer_matmul).rounded()
         polynomials = legendre(x, self.size).reshape(-1, self.size)
         return self.arithmetic.matmul(polynomials, self.to_legendre).reshape(*x.shape, -1)
 
@@ -47,9 +55,14 @@ class Basis:
         return self.lagrange(self.nodes[:, None] * self.nodes)
 
     @cached_property
+    def weighted_nested(self) -> Array:
+        """``nested`` times w_j."""
+        return self.nested * self.weights[:, None]
+
+    @cached_property
     def antiderivative(self) -> Array:
         """The matrix that takes values at the nodes to the integrals from 0 to each node."""
-        return (self.nested * self.weights[:, None]).sum(axis=1) * self.nodes[:, None]
+        return self.weighted_nested.sum(axis=1) * self.nodes[:, None]
 
 
 @lru_cache(maxsize=16)
@@ -61,9 +74,6 @@ def shared_basis(degree: int, arithmetic: Arithmetic) -> Basis:
 def legendre_series(coefficients: Array, rows: Array, x: Array) -> Array:
     """sum_n coefficients[n, rows] * P_n(x), by Clenshaw's recurrence. Values may have further axes."""
     y = (2 * x - 1).reshape(x.shape + (1,) * (coefficients.ndim - 2))
-    if y.dtype == object:
-        polynomials = np.moveaxis(legendre((y + 1) / 2, len(coefficients)), -1, 0)
-        return (coefficients[:, rows] * polynomials).sum(axis=0)
     previous: Array | float = 0.0
     total = coefficients[-1].take(rows, axis=0)
     for n in range(len(coefficients) - 2, -1, -1):
@@ -99,6 +109,14 @@ class Panels:
         panel = np.searchsorted(self.edges[1:-1].astype(float), times.astype(float))
         return panel, (times - self.edges[panel]) / self.widths[panel]
 
+    def locate_in_integers(self, times: Array) -> tuple[Array, Array]:
+        """As ``locate``, for mpmath's numbers. It gives the fractions that ``integer_polynomials`` takes."""
+        bits = fraction_bits()
+        shift = ScaledIntegers.of(self.widths).shift + bits
+        edges, integers = ScaledIntegers.of(self.edges, shift).real, ScaledIntegers.of(times, shift).real
+        panel = np.searchsorted(edges[1:-1], integers)
+        return panel, (integers - edges[panel] << bits) // np.diff(edges)[panel]
+
 
 class PanelCurve:
     """A function of time from its values at the nodes, of shape (panels, degree, ...)."""
@@ -108,9 +126,15 @@ class PanelCurve:
         coefficients = panels.basis.apply(panels.basis.to_legendre, values, 1)
         self._coefficients = np.moveaxis(coefficients, 1, 0).copy()
 
+    @cached_property
+    def _powers(self) -> ScaledIntegers:
+        return power_coefficients(ScaledIntegers.of(self._coefficients), 0)
+
     def __call__(self, times: Array) -> Array:
-        panel, x = self._panels.locate(np.ravel(times))
-        values = legendre_series(self._coefficients, panel, x)
+        if self._coefficients.dtype == object:
+            values = horner_sum(self._powers, *self._panels.locate_in_integers(np.ravel(times)))
+        else:
+            values = legendre_series(self._coefficients, *self._panels.locate(np.ravel(times)))
         return values.reshape(np.shape(times) + values.shape[1:])
 
 

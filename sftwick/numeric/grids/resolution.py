@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 from math import ceil, inf, log10
 
 import numpy as np
@@ -12,6 +13,7 @@ from .evolution import PanelsTooWide
 from .features import cuts_at_features
 from .kernels import Kernels, PropagatorTables, SiteKey, TwoPoints
 from .panels import OneTime
+from .sheets import distinct_times
 from .tables import TwoTimes
 
 _MAX_NODES = 3000
@@ -22,6 +24,11 @@ _PANEL_IN_SCALES = 12
 _GROWTH = 1.4
 """Each level has this many times the panels of the one before."""
 _MAX_LEVELS = 14
+_MAX_LAG_NODES = 50_000
+_MAX_LAG_ENTRIES = 2 * 10**7
+"""Nodes times the entries of a matrix, where tables depend on the lag alone."""
+_MAX_GRADED_DEGREE = 24
+_BRANCH_MARGIN = 1 / 25
 
 
 def digits_for(rtol: Scalar) -> float:
@@ -49,10 +56,12 @@ class Resolution:
         first, last = fixed_times[0], fixed_times[-1]
         breaks = {time for time in kernels.breaks if first < time < last}
         times = sorted({*fixed_times, *breaks})
+        if kernels.is_singular:
+            couplings = [partial(_unless_infinite, coupling) for coupling in couplings]
         for function in (*_profiles(kernels, sites), *couplings):
-            times = sorted({*times, *cuts_at_features(function, times, kernels.arithmetic)})
-        self.times = times
-        """The fixed times, and those at which some function has a feature."""
+            times = sorted({*times, *_cuts_clear_of_branch_points(function, times, kernels)})
+        self.times = _with_echoes(times, kernels.lags)
+        """The fixed times, and those at which some function has a feature; and a singular lag away from each."""
         self.span = float(times[-1] - times[0])
         self.shortest_scale = _shortest_scale(kernels, first, last, sites)
 
@@ -60,9 +69,17 @@ class Resolution:
         self._cuts = (first, *sorted(set(times[1:-1]) - set(fixed_times) | breaks), last)
         digits = min(ceil(digits_for(rtol)), kernels.arithmetic.digits)
         self._degree = max(12, min(digits + 6, 16), min(digits, 24), round(0.7 * digits))
+        by_lag = kernels.tabulation is not None and kernels.tabulation.by_lag
+        if by_lag:
+            # A function of one time gains more from its degree than that costs.
+            self._degree = digits + 8
+        if kernels.branched:
+            self._degree = min(max(8, digits + 1), _MAX_GRADED_DEGREE - 8)
         self._needed_panels = self.span / (_PANEL_IN_SCALES * self.shortest_scale)
-        most_nodes = int(min(_MAX_NODES, _MAX_ROWS / kernels.size) / kernels.arithmetic.cost**0.3)
-        self._most_panels = max(3, most_nodes // self._degree)
+        most_nodes = min(_MAX_NODES, _MAX_ROWS / kernels.size)
+        if by_lag:
+            most_nodes = max(most_nodes, min(_MAX_LAG_NODES, _MAX_LAG_ENTRIES / kernels.size**2))
+        self._most_panels = max(3, int(most_nodes / kernels.arithmetic.cost**0.3) // self._degree)
 
     @property
     def sees_shortest_scale(self) -> bool:
@@ -77,13 +94,19 @@ class Resolution:
             counts.append(min(most, ceil(counts[-1] * _GROWTH)))
         return counts
 
+    def _degrees(self) -> Sequence[int]:
+        """For each level. Graded panels, and a short one between two cuts, gain nothing from more panels elsewhere."""
+        if self._kernels.branched:
+            return range(self._degree, _MAX_GRADED_DEGREE + 1, 2)
+        rises = len(self._cuts) > 2 or self._kernels.is_singular
+        return [self._degree + min(level, 12) * rises for level in range(_MAX_LEVELS)]
+
     def levels(self) -> Iterator[PropagatorTables]:
         """The tables, from coarse to fine, without those on which R cannot be found."""
         counts = self._panel_counts()
-        has_inner_cuts = len(self._cuts) > 2
-        for level, panels in enumerate(counts):
-            # A short interval between two cuts keeps its one panel, so there the degree rises too.
-            degree = self._degree + min(level, 12) if has_inner_cuts else self._degree
+        degrees = self._degrees()
+        counts = counts[: len(degrees)]
+        for panels, degree in zip(counts, degrees):
             tables = self._kernels.tables(self._cuts, panels, degree)
             if _can_tabulate_response(tables):
                 yield tables
@@ -91,9 +114,31 @@ class Resolution:
                 raise ValueError(f"the linear part is too stiff to tabulate over a time of {self.span:.3g}")
 
 
+def _cuts_clear_of_branch_points(function: OneTime, times: Sequence[Scalar], kernels: Kernels) -> list[Scalar]:
+    """A scan would take a branch point for a pulse. The graded panels about it need no further cuts."""
+    if not kernels.branch_times:
+        return cuts_at_features(function, times, kernels.arithmetic)
+    cuts = []
+    for low, high in pairwise(times):
+        margin = (high - low) * _BRANCH_MARGIN
+        scanned = [low + margin * (low in kernels.branch_times), high - margin * (high in kernels.branch_times)]
+        cuts += cuts_at_features(function, scanned, kernels.arithmetic)
+    return cuts
+
+
+def _with_echoes(times: Sequence[Scalar], lags: Sequence[float]) -> list[Scalar]:
+    """With the times at which C to one of these, or to the start's own echo, is singular."""
+    if not lags:
+        return list(times)
+    echoes = [time + lag for time in times for lag in lags]
+    echoes += [time - lag for time in times for lag in lags]
+    echoes += [times[0] + first + second for first in lags for second in lags]
+    return distinct_times(times, echoes)
+
+
 def _can_tabulate_response(tables: PropagatorTables) -> bool:
     try:
-        _ = tables.response
+        tables.line(None)
     except PanelsTooWide:
         return False
     return True
@@ -110,8 +155,12 @@ def _profiles(kernels: Kernels, sites: Sequence[SiteKey]) -> list[OneTime]:
 
 
 def _at_equal_times(noise: TwoPoints, site: SiteKey, times: Array) -> Array:
+    return _unless_infinite(lambda t: noise(site, site, t, t), times)
+
+
+def _unless_infinite(at_equal_times: OneTime, times: Array) -> Array:
     try:
-        return noise(site, site, times, times)
+        return at_equal_times(times)
     except (ValueError, ZeroDivisionError):
         # A kernel may be infinite at equal times, where nothing else calls it.
         return times * 0
@@ -121,7 +170,8 @@ def _shortest_scale(kernels: Kernels, first: Scalar, last: Scalar, sites: Sequen
     """The least time over which R or the noise changes by much."""
     span = last - first
     functions: list[TwoTimes] = [] if kernels.response is None else [kernels.response]
-    for covariance in (kernels.noise, kernels.correlation):
+    # A branch point has no scale, and graded panels follow all that happens near it.
+    for covariance in () if kernels.branched else (kernels.noise, kernels.correlation):
         if covariance is not None:
             functions += [partial(covariance, site, site) for site in sites]
 

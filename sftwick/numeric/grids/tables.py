@@ -6,12 +6,15 @@ of nodes; within one it holds the triangle, at t = x_i and s = x_i * x_j.
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from ...aliases import Array, Scalar
 from ..arithmetic import legendre, magnitude
+from ..fixed_point import ScaledIntegers, integer_matmul
+from ..integer_polynomials import fraction_bits, horner_sum, integer_legendre, power_coefficients
+from ..memory import check_fits
 from .panels import OneTime, PanelCurve, Panels, legendre_series, sample_at
 
 TwoTimes: TypeAlias = Callable[[Array, Array], Array]
@@ -26,6 +29,24 @@ Triangles: TypeAlias = Array
 
 _ROUNDING = 8
 """Entries are equal if they differ by no more than this many roundings."""
+_TABLE_COPIES = 10
+"""Making C takes the memory of about so many tables."""
+
+
+class TabulatedLine(Protocol):
+    """R or C, as an integral reads it. If it has a ``matrix``, its values are the multiples of that, 1 by 1."""
+
+    matrix: Array | None
+
+    def __call__(self, later: Array, earlier: Array) -> Array: ...
+
+    @property
+    def equal_time(self) -> Callable[..., Array]: ...
+
+
+def check_table_fits(panels: Panels, size: int) -> None:
+    """For values that are matrices of this size."""
+    check_fits(_TABLE_COPIES * (panels.nodes.size * size) ** 2, panels.arithmetic, f"the tables of {size} components")
 
 
 class Table:
@@ -33,7 +54,7 @@ class Table:
 
     def __init__(self, panels: Panels, squares: Squares, triangles: Triangles, matrix: Array | None = None) -> None:
         if matrix is None:
-            matrix, squares, triangles = _factored(squares, triangles, panels.arithmetic.eps)
+            matrix, squares, triangles = factored(squares, triangles, panels.arithmetic.eps)
         self.panels = panels
         self.squares = squares
         self.triangles = triangles
@@ -43,6 +64,7 @@ class Table:
     def sample(cls, panels: Panels, function: TwoTimes, size: int) -> "Table":
         """The table of a function. One that returns 1 by 1 matrices stands for multiples of the identity."""
         count, degree = panels.count, panels.degree
+        check_table_fits(panels, function(panels.nodes[0, :1], panels.within[0, 0, :1]).shape[-1])
         triangles = function(np.repeat(panels.nodes.ravel(), degree), panels.within.ravel())
         shape = triangles.shape[1:]
         squares = np.zeros((count, degree, count, degree, *shape), dtype=triangles.dtype)
@@ -59,6 +81,7 @@ class Table:
         """The values as whole matrices."""
         if self.matrix is None:
             return self.squares, self.triangles
+        check_table_fits(self.panels, len(self.matrix))
         return self.squares * self.matrix, self.triangles * self.matrix
 
     def multiplied_by(self, function: OneTime) -> "Table":
@@ -98,36 +121,59 @@ class Table:
         one = basis.nodes[:1] * 0 + 1
         return PanelCurve(self.panels, basis.apply(basis.lagrange(one)[0], self.triangles, 2))
 
+    @cached_property
+    def _powers(self) -> ScaledIntegers:
+        """``_coefficients`` in integers, with powers of the earlier time in place of its polynomials."""
+        return power_coefficients(ScaledIntegers.of(self._coefficients), 3)
+
     def __call__(self, later: Array, earlier: Array) -> Array:
         """The stored matrices at arrays of times that broadcast."""
         panels = self.panels
+        in_integers = self.triangles.dtype == object
+        locate = panels.locate_in_integers if in_integers else panels.locate
         shape = np.broadcast_shapes(later.shape, earlier.shape)
         which_later = np.broadcast_to(np.arange(later.size).reshape(later.shape), shape).ravel()
-        rows, x = panels.locate(later.ravel())
-        columns, y = panels.locate(np.broadcast_to(earlier, shape).ravel())
+        rows, x = locate(later.ravel())
+        columns, y = locate(np.broadcast_to(earlier, shape).ravel())
 
         in_triangle = columns >= rows[which_later]
         columns[in_triangle] = rows[which_later[in_triangle]]
-        y[in_triangle] /= np.where(x == 0, 1, x)[which_later[in_triangle]]
+        divisors = np.where(x == 0, 1, x)[which_later[in_triangle]]
+        y[in_triangle] = (y[in_triangle] << fraction_bits()) // divisors if in_integers else y[in_triangle] / divisors
 
         # Neighbouring points mostly share their later time and their panels: sum over that time once for each run.
         differs = (which_later[1:] != which_later[:-1]) | (columns[1:] != columns[:-1])
         starts_run = np.concatenate([[True], differs])
         later_of_run = which_later[starts_run]
         block_of_run = rows[later_of_run] * panels.count + columns[starts_run]
-        series = self._series_in_earlier_time(x, later_of_run, block_of_run)
-        return legendre_series(series, np.cumsum(starts_run) - 1, y).reshape(shape + self.triangles.shape[3:])
+        run = np.cumsum(starts_run) - 1
+        if in_integers:
+            polynomials = integer_legendre(x, panels.degree).real[later_of_run]
+            powers = self._powers.mapped(
+                lambda blocks: _series_in_earlier_time(polynomials, blocks, block_of_run) >> fraction_bits()
+            )
+            values = horner_sum(powers, run, y)
+        else:
+            polynomials = legendre(x, panels.degree)[later_of_run]
+            values = legendre_series(_series_in_earlier_time(polynomials, self._coefficients, block_of_run), run, y)
+        return values.reshape(shape + self.triangles.shape[3:])
 
-    def _series_in_earlier_time(self, x: Array, later_of_run: Array, block_of_run: Array) -> Array:
-        """sum_m coefficients[block, m, n] P_m(x) for each run, of shape (degree, runs, entries)."""
-        panels = self.panels
-        polynomials = legendre(x, panels.degree)
-        blocks = self._coefficients.reshape(panels.count**2, panels.degree, -1)
-        series = np.empty((len(block_of_run), blocks.shape[-1]), dtype=blocks.dtype)
-        by_block = np.argsort(block_of_run, kind="stable")
-        for runs in np.split(by_block, np.flatnonzero(np.diff(block_of_run[by_block])) + 1):
-            series[runs] = panels.arithmetic.matmul(polynomials[later_of_run[runs]], blocks[block_of_run[runs[0]]])
-        return np.ascontiguousarray(series.reshape(len(block_of_run), panels.degree, -1).transpose(1, 0, 2))
+
+def _series_in_earlier_time(polynomials: Array, coefficients: Array, block_of_run: Array) -> Array:
+    """sum_m polynomials[run, m] coefficients[block, m, n] for each run, of shape (degree, runs, entries)."""
+    runs, degree = polynomials.shape
+    matmul = integer_matmul if polynomials.dtype == object else np.matmul
+    series = np.empty((runs, coefficients[0, 0, 0].size), dtype=coefficients.dtype)
+    for own in groups_of(block_of_run):
+        block = coefficients[divmod(block_of_run[own[0]], len(coefficients))]
+        series[own] = matmul(polynomials[own], block.reshape(degree, -1))
+    return np.ascontiguousarray(series.reshape(runs, degree, -1).transpose(1, 0, 2))
+
+
+def groups_of(labels: Array) -> list[Array]:
+    """The places of each label that occurs."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
 def _matrix_ratio(numerator: Array | None, denominator: Array | None, eps: Scalar) -> Scalar | None:
@@ -140,7 +186,7 @@ def _matrix_ratio(numerator: Array | None, denominator: Array | None, eps: Scala
     return ratio if proportional else None
 
 
-def _factored(squares: Squares, triangles: Triangles, eps: Scalar) -> tuple[Array | None, Squares, Triangles]:
+def factored(squares: Squares, triangles: Triangles, eps: Scalar) -> tuple[Array | None, Squares, Triangles]:
     """The matrix that all values are multiples of, and those multiples; or None, and the values as they are."""
     matrices = triangles.reshape(-1, *triangles.shape[3:])
     largest, row, column = np.unravel_index(np.argmax(magnitude(matrices)), matrices.shape)

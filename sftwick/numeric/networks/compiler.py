@@ -25,12 +25,12 @@ def lines_needed(networks: Sequence[Network]) -> list[SitePair | None]:
 def _constant_matrix(edge: Edge, tables: PropagatorTables) -> Array | None:
     """The matrix that the propagator is a multiple of, whichever end is later; None if there is none."""
     if edge.response:
-        return tables.response.matrix
+        return tables.line(None).matrix
     x, y = edge.sites
-    forward = tables.correlation(x, y).matrix
+    forward = tables.line((x, y)).matrix
     if forward is None:
         return None
-    backward = tables.correlation(y, x).matrix
+    backward = tables.line((y, x)).matrix
     return forward if backward is not None and np.array_equal(backward.T, forward) else None
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from ...aliases import Array
 from ..arithmetic import Arithmetic
+from ..memory import check_fits
 from .einsum import Subscripts, einsum
 from .network import Factor, Label
 from .program import Contract, LoadWeights, Multiply, Program, SumOverTime
@@ -68,7 +69,9 @@ class Contraction:
         depth = max(left.depth, right.depth)
         value: Array | int
         if program is None or depth == CONSTANT_DEPTH:
-            value = einsum(left.value, right.value, _subscripts(left.labels, right.labels, labels), self._arithmetic)
+            check_fits(2 * self._size(labels), self._arithmetic, "a product of couplings")
+            subscripts = _subscripts(left.labels, right.labels, labels)
+            value = einsum(left.value, right.value, subscripts, self._arithmetic.matmul)
         elif left.labels or right.labels:
             inputs = (left.instruction(program), right.instruction(program))
             value = program.emit(Contract(inputs, _subscripts(left.labels, right.labels, labels)))

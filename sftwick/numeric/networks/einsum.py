@@ -1,12 +1,12 @@
 """The product of two arrays, summed over some axes, as one matrix product at any precision."""
 
+from collections.abc import Callable
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from ...aliases import Array
-from ..arithmetic import Arithmetic
 
 
 class Subscripts(NamedTuple):
@@ -29,7 +29,7 @@ def _grouped(array: Array, own: tuple[int, ...], sizes: dict[int, int], *groups:
     return np.reshape(array, np.shape(array)[:leading] + group_sizes)
 
 
-def einsum(left: Array, right: Array, subscripts: Subscripts, arithmetic: Arithmetic) -> Array:
+def einsum(left: Array, right: Array, subscripts: Subscripts, matmul: Callable[[Array, Array], Array]) -> Array:
     """result[batch, rows, columns] = sum over ``summed`` of left[batch, rows, summed] right[batch, summed, columns]."""
     of_left, of_right, of_result = subscripts
     batch = [i for i in of_result if i in of_left and i in of_right]
@@ -40,7 +40,7 @@ def einsum(left: Array, right: Array, subscripts: Subscripts, arithmetic: Arithm
 
     left = _grouped(left, of_left, sizes, batch, rows, summed)
     right = _grouped(right, of_right, sizes, batch, summed, columns)
-    product = left * right if left.shape[-1] == 1 else arithmetic.matmul(left, right)
+    product = left * right if left.shape[-1] == 1 else matmul(left, right)
 
     leading = product.ndim - 3
     order = batch + rows + columns

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from math import inf
+from math import inf, prod
 from typing import TypeVar
 
 import numpy as np
@@ -19,6 +19,11 @@ from ...theory.times import mean_component, time
 from ...topology.graph import Diagram
 from ..arithmetic import Arithmetic, Doubles, magnitude
 from ..grids.kernels import Kernels, PropagatorTables
+from ..grids.singular_noise import SingularNoise
+from ..grids.singular_tables import SingularTables
+from ..grids.singularities import Singularities, with_lag
+from ..grids.stationary import StationaryTables
+from ..memory import check_fits
 from .from_diagram import diagram_network, network_vanishes, operator_points, tensor_factor
 from .network import Edge, Factor, Label, Network, TimeOf, TimeRange, VaryingFactor
 
@@ -41,6 +46,7 @@ def _array_function(
             if not np.isfinite(magnitude(result)).all():
                 raise ValueError(f"{expr} is infinite or NaN at some of the times that are integrated over")
         time_shape = np.broadcast_shapes(*map(np.shape, values))
+        check_fits(prod(time_shape + shape), arithmetic, "a tensor of the model")
         array: Array = np.zeros(time_shape + shape, dtype=np.result_type(float, *results.values()))
         for index, expr in entries.items():
             at_all_times: tuple = (..., *index)
@@ -79,12 +85,23 @@ def break_times(exprs: Sequence[sp.Basic]) -> set[sp.Expr]:
     return zeros
 
 
+def is_stationary(problem: LinearProblem) -> bool:
+    """Whether it is plain from the formulas that R and C depend on t - s alone."""
+    if problem.start is not -sp.oo or problem.initial_covariance.todok():
+        return False
+    entries = {*problem.linear.values(), *problem.white.values(), *map(with_lag, set(problem.coloured.values()))}
+    return not any(entry.has(time(0), time(1)) for entry in entries)
+
+
 @lru_cache(maxsize=2)
-def kernels(problem: LinearProblem, breaks: frozenset[sp.Expr], arithmetic: Arithmetic) -> Kernels:
+def kernels(
+    problem: LinearProblem, breaks: frozenset[sp.Expr], arithmetic: Arithmetic, singular: Singularities | None = None
+) -> Kernels:
     """The linear problem as functions of arrays. Its components hold the positions, so the sites play no part."""
     coloured = matrix_function(problem.coloured, 2, arithmetic)
     white = matrix_function(problem.white, 1, arithmetic)
     covariance = problem.initial_covariance
+    has_singular_noise = singular is not None and bool(problem.coloured.todok())
     return Kernels(
         size=problem.linear.rows,
         start=arithmetic.number(problem.start),
@@ -95,7 +112,12 @@ def kernels(problem: LinearProblem, breaks: frozenset[sp.Expr], arithmetic: Arit
         source=matrix_function(problem.source, 1, arithmetic),
         initial_mean=arithmetic.array(problem.initial_mean.tolist()),
         initial_covariance=arithmetic.array(covariance.tolist()) if covariance.todok() else None,
-        breaks=[arithmetic.number(break_time) for break_time in breaks],
+        breaks=[arithmetic.number(break_time) for break_time in breaks.union(singular.times if singular else ())],
+        lags=[float(lag) for lag in singular.lags] if singular else (),
+        branched=singular is not None and singular.branched,
+        branch_times=[float(instant) for instant in singular.times] if singular else (),
+        singular_noise=SingularNoise(problem.coloured, singular) if singular and has_singular_noise else None,
+        tabulation=StationaryTables if is_stationary(problem) else SingularTables if has_singular_noise else None,
     )
 
 

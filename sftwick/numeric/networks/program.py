@@ -1,17 +1,20 @@
 """Straight-line code that integrates all the sectors that have the same epochs, sharing what they have in common.
 
 Each instruction makes one array from those of its ``inputs``, which are the numbers of earlier instructions. An array
-has one axis for samples, one for each integrated time, and then its labelled axes.
+has one axis for samples, one for each integrated time, and then its labelled axes. Beyond doubles it is a
+``ScaledIntegers``.
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple, TypeAlias
+from itertools import accumulate
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...aliases import Array, Scalar
-from ..arithmetic import magnitude
+from ..arithmetic import Digits, magnitude
+from ..fixed_point import ScaledIntegers
 from ..grids.kernels import PropagatorTables, SitePair
 from .einsum import Subscripts, einsum
 from .network import TensorFunction
@@ -110,7 +113,7 @@ class Contract(NamedTuple):
 
     def run(self, data: RunData, arrays: Sequence[Array]) -> Array:
         left, right = arrays
-        return einsum(left, right, self.subscripts, data.tables.kernels.arithmetic)
+        return einsum(left, right, self.subscripts, np.matmul)
 
 
 class SumOverTime(NamedTuple):
@@ -125,6 +128,15 @@ class SumOverTime(NamedTuple):
 
 
 Instruction: TypeAlias = LoadConstant | LoadWeights | LoadPropagator | LoadCoupling | Multiply | Contract | SumOverTime
+
+
+def _run_in_integers(instruction: Instruction, data: RunData, arrays: Sequence[ScaledIntegers]) -> ScaledIntegers:
+    """Each instruction is linear in each of its inputs."""
+    if len(arrays) == 2:
+        return arrays[0].times(arrays[1], lambda left, right: instruction.run(data, [left, right]))
+    if len(arrays) == 1:
+        return arrays[0].mapped(lambda integers: instruction.run(data, [integers]))
+    return ScaledIntegers.of(instruction.run(data, []))
 
 
 class Program:
@@ -160,20 +172,31 @@ class Program:
         entries = tuple(array.flat) if array.dtype == object else array.tobytes()
         return self.emit(LoadConstant(array), (array.shape, array.dtype.kind, entries))
 
+    def most_arrays_held(self) -> int:
+        """How many arrays ``run`` keeps at once."""
+        last_use = {n: number for number, instruction in enumerate(self._instructions) for n in instruction.inputs}
+        dropped = Counter(last_use.values())
+        changes = ((number in last_use) - dropped[number] for number in range(len(self)))
+        return 1 + max(accumulate(changes), default=0)
+
     def run(self, data: RunData) -> tuple[Array, Array]:
         """The integral for each sample, and the same with each term's absolute value.
 
         An array is kept only until its last use.
         """
         uses = Counter(number for instruction in self._instructions for number in instruction.inputs)
-        kept: dict[int, Array] = {}
+        in_integers = isinstance(data.tables.kernels.arithmetic, Digits)
+        kept: dict[int, Any] = {}
         total: Array = np.zeros(1, dtype=int)
         absolute = total
         for number, instruction in enumerate(self._instructions):
             inputs: tuple[int, ...] = instruction.inputs
-            array = instruction.run(data, [kept[n] for n in inputs])
+            arrays = [kept[n] for n in inputs]
+            array = _run_in_integers(instruction, data, arrays) if in_integers else instruction.run(data, arrays)
             if number in self.terms:
-                term = array.reshape(-1) * self.terms[number]
+                term = (array.rounded() if isinstance(array, ScaledIntegers) else array).reshape(-1) * self.terms[
+                    number
+                ]
                 total = total + term
                 absolute = absolute + magnitude(term)
             if uses[number]:

@@ -20,15 +20,17 @@ from ..grids.horizon import horizon
 from ..grids.kernels import Kernels, PropagatorTables
 from ..grids.panels import OneTime
 from ..grids.resolution import Resolution
+from ..memory import check_fits
 from .compiler import compile_networks, lines_needed
 from .network import Network, TimeRange, VaryingFactor
 from .program import Program, RunData
-from .rules import SCRAMBLINGS, Chunk, gauss, gauss_nodes, onto_sector, sobol
+from .rules import SCRAMBLINGS, Chunk, gauss, gauss_nodes, onto_sector, pieces_of_sector, sobol
 
 GAUSS_DIMENSIONS = 5
 """Above this many integrated times, Sobol points do better than a product rule."""
 
 _CHUNK_ENTRIES = 2**17
+_PRECISE_CHUNK_ENTRIES = 2**13
 _MAX_WORK = 6e10
 """Points times instructions, in doubles, for one level of a rule: about a minute."""
 _PARALLEL_POINTS = 200_000
@@ -68,7 +70,7 @@ def _run_tasks(
     parts = []
     with arithmetic.precision():
         for program, chunk in tasks:
-            mapped = onto_sector(chunk, program.epochs, fixed_times, scale, arithmetic)
+            mapped = onto_sector(chunk, program.epochs, fixed_times, scale, tables.kernels)
             total, absolute = program.run(RunData(tables, fixed_times, mapped.coordinates, mapped.weights))
             parts.append((total.sum(), absolute.sum()))
     return parts
@@ -94,6 +96,7 @@ class _FiniteIntegral:
         self._networks = networks
         self._arithmetic = kernels.arithmetic
         self._options = options
+        self._chunk_entries = _CHUNK_ENTRIES if kernels.arithmetic.cost == 1 else _PRECISE_CHUNK_ENTRIES
         self._lines = lines_needed(networks)
         sites = list(dict.fromkeys(site for pair in self._lines if pair is not None for site in pair))
         self._resolution = Resolution(kernels, fixed_times, options.rtol, sites, _coupling_profiles(networks))
@@ -132,6 +135,8 @@ class _FiniteIntegral:
         if self._compiled is None or not all(map(_same_matrix, matrices, self._compiled_matrices)):
             self._compiled = compile_networks(self._networks, self._resolution.times, tables)
             self._compiled_matrices = matrices
+            for program in self._compiled:
+                check_fits(program.most_arrays_held() * program.width, self._arithmetic, "one point of the integrand")
         return self._compiled
 
     def _decay_scale(self, tables: PropagatorTables) -> Scalar:
@@ -159,7 +164,8 @@ class _FiniteIntegral:
     def _gauss(self, tables: PropagatorTables, level: int) -> Estimate:
         tasks = []
         for program in self._programs(tables):
-            most_points = max(1, _CHUNK_ENTRIES * 16 // (15 + program.width))
+            pieces = pieces_of_sector(program.dimension, tables.kernels)
+            most_points = max(1, self._chunk_entries * 16 // (15 + program.width) // pieces)
             chunks = gauss(program.dimension, gauss_nodes(program.dimension, level), most_points, self._arithmetic)
             tasks += [_Task(program, chunk) for chunk in chunks]
         return self._sum(tables, tasks)
@@ -168,7 +174,7 @@ class _FiniteIntegral:
         """Ever finer rules: three at least, and then as long as they are affordable."""
         programs = self._programs(tables)
         for level in count():
-            if level > 2 and not _gauss_is_affordable(programs, level, self._arithmetic.cost):
+            if level > 2 and not _gauss_is_affordable(programs, level, tables.kernels):
                 return
             yield self._gauss(tables, level)
 
@@ -205,13 +211,15 @@ def _same_matrix(first: Array | None, second: Array | None) -> bool:
     return np.array_equal(first, second)
 
 
-def _gauss_is_affordable(programs: Sequence[Program], level: int, cost: float) -> bool:
+def _gauss_is_affordable(programs: Sequence[Program], level: int, kernels: Kernels) -> bool:
+    cost = kernels.arithmetic.cost
     work = 0.0
     fewest_nodes = inf
     for program in programs:
         nodes = gauss_nodes(program.dimension, level)
         # Only the few hundred products at the earliest time are taken at every point.
-        work += nodes**program.dimension * (300 + len(program) / nodes) * program.width
+        points = nodes**program.dimension * pieces_of_sector(program.dimension, kernels)
+        work += points * (300 + len(program) / nodes) * program.width
         fewest_nodes = min(fewest_nodes, nodes)
     return work * cost <= _MAX_WORK and fewest_nodes * cost**0.3 <= _MAX_AXIS_NODES
 
@@ -240,7 +248,9 @@ def _from_far_past(
     networks: Sequence[Network], kernels: Kernels, times: Sequence[Scalar], options: Options
 ) -> Estimate:
     times = times or [kernels.arithmetic.number(0)]
-    first_horizon = kernels.arithmetic.number(horizon(kernels, times[0], options.rtol))
+    # Beyond doubles each start costs seconds. If the first is early enough, the second confirms it and ends the search.
+    decayed = options.rtol if kernels.arithmetic.cost == 1 else options.rtol / 10**4
+    first_horizon = kernels.arithmetic.number(horizon(kernels, times[0], decayed))
     starts = (times[0] - first_horizon * _HORIZON_GROWTH**n for n in range(_MAX_HORIZONS))
     estimates = (_FiniteIntegral(networks, kernels, [start, *times], options).estimate() for start in starts)
     return refine(estimates, options.rtol)

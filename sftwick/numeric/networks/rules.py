@@ -6,17 +6,20 @@ Each time runs back from the one after it, by a gap from 0 to a length L. For a 
     Sobol:  gap = L x / (1 + L (1 - x)/scale),         with a density of samples ~ 1/(scale + gap)**2
 
 These thin out as a decay on that scale does, and are the densities with which each rule does best.
+
+Branch points lie at the ends of a gap. There x = 3y**2 - 2y**3 crowds Gauss's nodes y, and turns x**b into y**(2b + 1).
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import product
-from math import ceil
+from itertools import pairwise, product
+from math import ceil, prod
 from typing import NamedTuple
 
 import numpy as np
 
 from ...aliases import Array, Scalar
 from ..arithmetic import Arithmetic
+from ..grids.kernels import Kernels
 from .sectors import Epochs
 
 SCRAMBLINGS = 16
@@ -25,6 +28,8 @@ SCRAMBLINGS = 16
 _FIRST_NODES = {1: 24, 2: 12, 3: 7, 4: 5}
 """Few dimensions start with more nodes, lest a narrow feature go unseen."""
 _LEAST_NODES = 3
+_MAX_CUT_DIMENSION = 3
+"""With more times, the pieces between singular lags are too many."""
 
 
 class Chunk(NamedTuple):
@@ -80,23 +85,47 @@ def sobol(dimension: int, count: int, most: int, seed: np.random.SeedSequence) -
         yield Chunk(coordinates, weights, sampled=True)
 
 
-def onto_sector(
-    chunk: Chunk, epochs: Epochs, fixed_times: Sequence[Scalar], scale: Scalar, arithmetic: Arithmetic
-) -> Chunk:
+def _pieces(lower: Scalar, upper: Array, later_times: Sequence[Array], lags: Sequence[float]) -> list[Array]:
+    """The falling limits between which no time is a singular lag before a later one. Some may coincide."""
+    if not (lags and later_times):
+        return [upper, lower]
+    cuts = [np.clip(time - lag, lower, upper) for time in later_times for lag in lags]
+    return list(np.sort(np.broadcast_arrays(upper, *cuts, lower), axis=0)[::-1])
+
+
+def _gaps(x: Array, length: Array, scale: Scalar, arithmetic: Arithmetic, *, sampled: bool) -> tuple[Array, Array]:
+    """The gap at each coordinate, and its slope."""
+    if sampled:
+        gap = length * x / (1 + length * (1 - x) / scale)
+        return gap, (gap + scale) ** 2 * length / (scale * (scale + length))
+    stretch = arithmetic.log1p(length / scale)
+    gap = arithmetic.expm1(x * stretch) * scale
+    return gap, (gap + scale) * stretch
+
+
+def pieces_of_sector(dimension: int, kernels: Kernels) -> int:
+    """Into how many pieces ``onto_sector`` cuts Gauss's rule."""
+    return prod(1 + k * len(kernels.lags) for k in range(dimension)) if dimension <= _MAX_CUT_DIMENSION else 1
+
+
+def onto_sector(chunk: Chunk, epochs: Epochs, fixed_times: Sequence[Scalar], scale: Scalar, kernels: Kernels) -> Chunk:
     """The chunk with times for its coordinates, from the latest to the earliest, and the Jacobian in its weights."""
+    lags = () if chunk.sampled or len(epochs) > _MAX_CUT_DIMENSION else kernels.lags
     times: list[Array] = []
     weights = []
     for k, (epoch, x, weight) in enumerate(zip(epochs, chunk.coordinates, chunk.weights)):
+        if kernels.branched and not chunk.sampled:
+            x, weight = x**2 * (3 - 2 * x), weight * 6 * x * (1 - x)
         latest_in_epoch = k == 0 or epochs[k - 1] != epoch
         upper = np.reshape(fixed_times[epoch + 1], (1,) * x.ndim) if latest_in_epoch else times[-1]
-        length = upper - fixed_times[epoch]
-        if chunk.sampled:
-            gap = length * x / (1 + length * (1 - x) / scale)
-            slope = (gap + scale) ** 2 * length / (scale * (scale + length))
-        else:
-            stretch = arithmetic.log1p(length / scale)
-            gap = arithmetic.expm1(x * stretch) * scale
-            slope = (gap + scale) * stretch
-        times.append(upper - gap)
-        weights.append(slope * weight)
+        own_times, own_weights = [], []
+        for high, low in pairwise(_pieces(fixed_times[epoch], upper, times, lags)):
+            gap, slope = _gaps(x, high - low, scale, kernels.arithmetic, sampled=chunk.sampled)
+            own_times.append(high - gap)
+            own_weights.append(slope * weight)
+        times.append(np.concatenate(own_times, axis=1 + k))
+        weights.append(np.concatenate(own_weights, axis=1 + k))
+        if kernels.branched:
+            # A coupling may be infinite where rounding makes two times equal.
+            times[-1] = np.minimum(times[-1], upper - np.spacing(abs(upper)))
     return Chunk(times, weights)
