@@ -13,6 +13,7 @@ SEEDS = {
     "time_integrals": [2, 3],
     "quadrature": [0, 3],
     "tables": [0, 2],
+    "singular_kernels": [0, 3, 4, 5, 11],
     "spectra": [2, 3],
     "self_energies": [1, 3],
     "noise_vertices": [10, 16],

@@ -1,3 +1,4 @@
+import joblib
 import mpmath
 import numpy as np
 import pytest
@@ -59,6 +60,32 @@ def test_a_stationary_state_with_a_power_law_kernel():
     assert float(model.moment(u(0) ** 2, 0).evalf(6)) == pytest.approx(expected, rel=1e-6)
 
 
+def test_the_error_of_a_stationary_state_covers_rounding():
+    (node,) = quartic(GAUSSIAN, start=-sp.oo).moment(u(0) ** 2, 0).atoms(sw.DiagramIntegral)
+    value, error = node.estimates(node.recipe, node.values, 1e-12)
+    assert abs(value - 0.545641360765047042) <= error <= 1e-12 * value
+
+
+def test_many_digits_of_a_stationary_state():
+    exact = sp.sqrt(sp.pi) * sp.exp(Q(1, 4)) * sp.erfc(Q(1, 2)) / 2
+    assert abs(quartic(GAUSSIAN, start=-sp.oo).moment(u(0) ** 2, 0).evalf(17) / exact.evalf(30) - 1) < 1e-16
+
+
+def test_workers_share_the_points_of_an_array():
+    variance, times = quartic(GAUSSIAN).moment(U**2, 0), [0.5, 1, 0.5, 2, 1.5]
+    with joblib.parallel_config(backend="threading"):
+        shared = sw.lambdify(t, variance, n_jobs=2)(times)
+    np.testing.assert_array_equal(shared, sw.lambdify(t, variance)(times))
+
+
+@pytest.mark.parametrize("start", [0, -sp.oo])
+def test_tables_too_large_for_memory_are_refused(monkeypatch, start):
+    monkeypatch.setattr("sftwick.numeric.memory._installed_bytes", lambda: 10_000)
+    model = sw.Langevin([dU + U - v(t), v(t).diff(t) + 3 * v(t) - eta(t)], GAUSSIAN, start=start)
+    with pytest.raises(ValueError, match="GB of memory"):
+        sw.lambdify((), model.moment(u(7) ** 2, 0))()
+
+
 def test_a_kernel_interpolated_from_data():
     lags = np.linspace(0, 2, 400)
     table = implemented_function("table", CubicSpline(lags, np.exp(-(lags**2))))
@@ -93,7 +120,9 @@ def test_the_derivative_of_a_node():
 def test_a_kernel_too_rough_to_resolve_warns_with_an_honest_error(monkeypatch):
     # No table resolves it, so a small limit on their size shows the same, sooner.
     monkeypatch.setattr("sftwick.numeric.grids.resolution._MAX_NODES", 800)
-    result = sw.Langevin(dU - eta(t), {eta(t) * eta(s): abs(t - s) ** Q(-1, 2)}).moment(u(1) ** 2, 0)
+    # Code does not show where it is singular.
+    rough = implemented_function("rough", lambda lag: np.abs(lag) ** -0.5)
+    result = sw.Langevin(dU - eta(t), {eta(t) * eta(s): rough(abs(t - s))}).moment(u(1) ** 2, 0)
     with pytest.warns(sw.AccuracyWarning, match="did not reach") as caught:
         value = sw.lambdify((), result)()
     assert abs(value - 8 / 3) < float(str(caught[0].message).split("+- ")[1].split(",")[0])
