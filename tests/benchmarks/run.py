@@ -15,6 +15,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 PEERS = ["sft-wick==0.6.1", "feyngraph"]
+KERNELS = ["power", "logarithmic", "triangular"]
+SINGULAR = {"": "singular", ", SciPy baseline": "singular_baseline"}
 JOBS = {
     "table, order 4": "table(4)",
     "table, order 4, by sft-wick": "sft_wick_table(4)",
@@ -39,6 +41,17 @@ JOBS = {
     "callables to 1e-11": "callables(15, 1e-11)",
     "callables to 1e-11, two cores": "callables(15, 1e-11, 2)",
 }
+QUADRATURE = {
+    **{f"{name} kernel{by}": f"{job}({name!r})" for name in KERNELS for by, job in SINGULAR.items()},
+    "thirty digits, three times": "thirty_digits()",
+    "thirty digits, three times, mpmath baseline": "thirty_digits_baseline()",
+    "thirty digits, stationary": "thirty_stationary_digits()",
+    "thirty digits, stationary, mpmath baseline": "thirty_stationary_digits_baseline()",
+    "curve by quadrature": "curve(1)",
+    "curve by quadrature, two cores": "curve(2)",
+    "curve by quadrature, SciPy baseline": "curve_baseline()",
+}
+JOBS |= QUADRATURE
 TIMER = """
 import json, os, resource, time
 if {pinned} and hasattr(os, "sched_setaffinity"):
@@ -62,7 +75,8 @@ def peers_python():
 
 def measure(description, call):
     peer = ", by " in description
-    script = TIMER.format(pinned="two cores" not in description, module="peers" if peer else "jobs", call=call)
+    module = "peers" if peer else "quadrature" if description in QUADRATURE else "jobs"
+    script = TIMER.format(pinned="two cores" not in description, module=module, call=call)
     command = [peers_python() if peer else sys.executable, "-c", script]
     run = subprocess.run(
         command, cwd=ROOT, env={**os.environ, "OMP_NUM_THREADS": "1"}, stdout=subprocess.PIPE, check=True
