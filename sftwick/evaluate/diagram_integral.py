@@ -30,7 +30,15 @@ from ..theory.times import TIMES, is_time_invariant, mean_component, time, with_
 from ..theory.traversal import expressions, map_expressions
 from .antiderivatives import calls_for_doit, integrated
 from .by_hierarchy import by_hierarchy
-from .diagram_sum import DiagramSum, at_most, by_exponentials, by_quadrature, groups_by_exponentials, listed
+from .diagram_sum import (
+    DiagramSum,
+    at_most,
+    by_exponentials,
+    by_quadrature,
+    groups_by_exponentials,
+    listed,
+    singularities,
+)
 from .explicit import Extent, explicit_integral
 from .moving_times import with_times_held
 from .named import fingerprint, is_only_a_name
@@ -278,11 +286,15 @@ class DiagramIntegral(Numerical):
         return next(moving, super().roughest_parameter(recipe))
 
     @classmethod
-    def is_slow_in_mpmath(cls, recipe: Recipe) -> bool:
-        """The tables of a stationary state are long, and so is a rule in three times."""
+    def is_slow_in_mpmath(cls, recipe: Recipe, values: Sequence[sp.Expr]) -> bool:
+        """The span of a stationary state is long, and so is a rule in three times. A singular kernel takes doubles."""
         diagrams, quadrature = _read_tree(recipe.tree)
-        is_large = diagrams.theory.free.start is -sp.oo or diagrams.most_vertices > 2
-        return is_large and (quadrature or not _is_exponential(diagrams.theory))
+        if _is_large(recipe.tree):
+            return True
+        if diagrams.theory.free.start is -sp.oo or diagrams.most_vertices > 2:
+            return quadrature or not _is_exponential(diagrams.theory)
+        with_values = _with_values(recipe.tree, values)
+        return singularities(with_values.theory, [with_values.observable]) is not None
 
     def jumps_at(self, point: Sequence[sp.Expr]) -> bool:
         """A response jumps where its time meets that of the kick."""
