@@ -10,6 +10,7 @@ from collections.abc import Container, Sequence
 
 import sympy as sp
 
+from .contents import holds
 from .deltas import index_precedence
 from .notation import is_index
 from .numbering import Product
@@ -23,10 +24,10 @@ _IndexSizes = dict[sp.Expr, sp.Expr]
 
 
 def _complete_sums(product: Product, component_counts: Container[sp.Expr] | None) -> _IndexSizes:
-    ends = product.ends
+    ends = {end for _, *own in product.limits for end in own}
     sizes = {}
     for index, lower, upper in product.limits:
-        from_zero = is_index(index) and lower == 0 and not ends.has(index)
+        from_zero = is_index(index) and lower == 0 and not any(holds(end, index) for end in ends)
         if from_zero and (component_counts is None or upper + 1 in component_counts):
             sizes[index] = upper + 1
     return sizes
@@ -133,6 +134,8 @@ def _multiply_and_sum(left: _DeltaPolynomial, right: _DeltaPolynomial, summed: _
 
 def _traced_factors(product: Product, sizes: _IndexSizes) -> tuple[sp.Expr, ...] | None:
     """The factors with all sums done, if the summed indices have one size and stand in deltas alone."""
+    if not any(factor.has(sp.KroneckerDelta) for factor in product.factors):
+        return None
     indexed = [factor for factor in product.factors if factor.has(*sizes)]
     distinct_sizes = {sizes.get(variable) for variable in product.variables if is_index(variable)}
     if not indexed or len(distinct_sizes) != 1:
@@ -158,7 +161,7 @@ def contract_deltas(product: Product, component_counts: Container[sp.Expr] | Non
 
     ``component_counts`` holds the fields' numbers of components, if they are known; else any sum from 0 is over all.
     """
-    if sp.Tuple(*product.factors).has(sp.KroneckerDelta):
+    if any(factor.has(sp.KroneckerDelta) for factor in product.factors):
         product = _use_up_lone_deltas(product, _complete_sums(product, component_counts))
     sizes = _complete_sums(product, component_counts)
     factors = _traced_factors(product, sizes)
@@ -166,6 +169,7 @@ def contract_deltas(product: Product, component_counts: Container[sp.Expr] | Non
         done = sizes
     else:
         # A sum over an index that no factor holds just counts the components.
-        done = {index: size for index, size in sizes.items() if not sp.Tuple(*product.factors).has(index)}
+        unheld = (index for index in sizes if not any(holds(factor, index) for factor in product.factors))
+        done = {index: sizes[index] for index in unheld}
         factors = (*product.factors, *done.values())
     return Product(factors, tuple(limit for limit in product.limits if limit[0] not in done))

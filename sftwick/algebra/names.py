@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Set
+from functools import lru_cache
 from numbers import Integral
 
 import numpy as np
@@ -18,8 +19,9 @@ _MATHEMATICAL = re.compile(r"([A-Za-z]+)(?:_?([0-9]+[xyz]?)|_([A-Za-z]))?('*)")
 _ESCAPES = {c: "\\" + c for c in "_%&#${} "} | {"\\": r"\backslash{}", "^": r"\hat{}", "~": r"\sim{}"}
 
 
+@lru_cache(maxsize=4096)
 def bound(name: str, **assumptions: bool) -> sp.Dummy:
-    """A variable that no symbol of the user's equals, whatever its name."""
+    """A variable that no symbol of the user's equals, whatever its name. One object for each compares quickest."""
     return sp.Dummy(name, dummy_index=_BOUND_INDEX, **assumptions)
 
 

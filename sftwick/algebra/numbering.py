@@ -6,15 +6,16 @@ an order, and in that order they are called z_0, z_1, ... and i_0, i_1, ...
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
-from itertools import count
+from functools import lru_cache, partial
+from itertools import chain, count
 from typing import NamedTuple
 
 import sympy as sp
 
 from ..topology.canonical import Graph, canonical_places
 from ..topology.classify import components
-from .integrals import IndexSum, PointIntegral, unbound_symbols
+from .contents import holds, points_in, symbols_in, with_names
+from .integrals import IndexSum, PointIntegral
 from .names import bound, is_plain
 from .notation import is_index
 from .propagators import C
@@ -30,6 +31,11 @@ def _sums_and_integrals(limits: Sequence[Limit]) -> tuple[list[Limit], list[Limi
     sums = [limit for limit in limits if is_index(limit[0])]
     integrals = [limit for limit in limits if not is_index(limit[0])]
     return sums, integrals
+
+
+@lru_cache(maxsize=4096)
+def _as_tuple(limit: Limit) -> sp.Tuple:
+    return sp.Tuple(*limit)
 
 
 class Product(NamedTuple):
@@ -50,16 +56,10 @@ class Product(NamedTuple):
     @property
     def expr(self) -> sp.Expr:
         sums, integrals = _sums_and_integrals(self.limits)
-        return PointIntegral(IndexSum(sp.Mul(*self.factors), *sums), *integrals)
+        return PointIntegral(IndexSum(sp.Mul(*self.factors), *map(_as_tuple, sums)), *map(_as_tuple, integrals))
 
     def renamed(self, names: dict[sp.Basic, sp.Basic]) -> "Product":
-        def rename(expr: sp.Expr) -> sp.Expr:
-            expr = expr.xreplace(names)
-            if not expr.has(sp.Derivative):
-                return expr
-            # The variables of a derivative are sorted by name.
-            return expr.replace(sp.Derivative, lambda *args: sp.Derivative(*args).canonical)
-
+        rename = partial(with_names, names=names)
         factors = tuple(map(rename, self.factors))
         limits = tuple((rename(variable), rename(lower), rename(upper)) for variable, lower, upper in self.limits)
         return Product(factors, limits)
@@ -121,7 +121,7 @@ class _ExpressionGraph:
         return self._add((_STRUCTURE_RANK, name), list(enumerate(map(self._node, parts))))
 
     def _add_expression(self, expr: sp.Basic) -> int:
-        if self._variables.isdisjoint(expr.free_symbols):
+        if self._variables.isdisjoint(symbols_in(expr)):
             return self._add((_CONSTANT_RANK, _cached_srepr(expr)), ())
         head = type(expr).__name__
         colour = (_RESPONSE_RANK if head.startswith("R") else _OPERATION_RANK, head)
@@ -157,7 +157,7 @@ def canonical_order(product: Product) -> list[sp.Symbol]:
     return [variables[node] for node in met if node < len(variables)]
 
 
-def _role(variable: sp.Symbol, points: set[sp.Tuple]) -> str:
+def _role(variable: sp.Symbol, points: frozenset[sp.Tuple]) -> str:
     """Its key in ``_LETTERS``. ``points`` are those that are written with coordinates."""
     if is_index(variable):
         return "index"
@@ -174,13 +174,15 @@ def _free_letter(letters: Sequence[str], taken: set[str]) -> str:
 
 def _fresh_names(product: Product, order: Sequence[sp.Symbol]) -> dict[sp.Symbol, sp.Dummy]:
     """z_0, z_1, ... and i_0, i_1, ... for the variables, in letters that the free symbols do not use."""
-    whole = sp.Tuple(*product.factors, *product.limits)
+    items = {*product.factors, *chain.from_iterable(product.limits)}
+    unbound = frozenset().union(*map(symbols_in, items)).difference(order)
     # z_0 and z0 print alike.
-    taken = {s.name.replace("_", "") for s in unbound_symbols(whole, order) if isinstance(s, sp.Symbol)}
-    points = {part for call in whole.atoms(sp.Function) for part in call.args if isinstance(part, sp.Tuple)}
+    taken = {s.name.replace("_", "") for s in unbound if isinstance(s, sp.Symbol)}
+    points = frozenset().union(*map(points_in, items))
+    roles = {variable: _role(variable, points) for variable in order}
     names = {}
     for role, letters in _LETTERS.items():
-        variables = [variable for variable in order if _role(variable, points) == role]
+        variables = [variable for variable in order if roles[variable] == role]
         letter = _free_letter(letters, taken)
         numbers = (n for n in count() if f"{letter}{n}" not in taken)
         assumptions = {"integer": True} if role == "index" else {"real": True}
@@ -190,13 +192,15 @@ def _fresh_names(product: Product, order: Sequence[sp.Symbol]) -> dict[sp.Symbol
 
 
 def _is_in_a_range(variable: sp.Symbol, limits: Iterable[Limit]) -> bool:
-    return any(sp.Tuple(lower, upper).has(variable) for _, lower, upper in limits)
+    return any(holds(lower, variable) or holds(upper, variable) for _, lower, upper in limits)
 
 
 def _nesting_order(limits: Sequence[Limit]) -> tuple[Limit, ...]:
     """Sums as listed and integrals the other way round, except that a variable lies outside the limits it is in."""
     sums, integrals = _sums_and_integrals(limits)
     left = [*sums, *reversed(integrals)]
+    if not any(end.args or end.is_Symbol for _, *ends in limits for end in ends):
+        return tuple(left)
     ordered = []
     while left:
         innermost = next(limit for limit in left if not _is_in_a_range(limit[0], left))
@@ -215,7 +219,8 @@ class Renumbered(NamedTuple):
 def numbered(product: Product, order: Sequence[sp.Symbol]) -> Renumbered:
     """The product with its variables named in that order."""
     names = _fresh_names(product, order)
-    limits = sorted(product.limits, key=lambda limit: order.index(limit[0]))
+    place = {variable: n for n, variable in enumerate(order)}
+    limits = sorted(product.limits, key=lambda limit: place[limit[0]])
     nested = Product(product.factors, _nesting_order(limits))
     return Renumbered(nested.renamed(names), names)
 
@@ -229,12 +234,12 @@ def independent_parts(product: Product) -> tuple[sp.Expr, list[Product]]:
     """The constant factor, and the parts that share no variable."""
     number = {variable: n for n, variable in enumerate(product.variables)}
 
-    def variables_in(item: sp.Basic) -> list[int]:
-        return sorted(number[symbol] for symbol in item.free_symbols if symbol in number)
+    def variables_in(*items: sp.Basic) -> list[int]:
+        return sorted(number[symbol] for item in items for symbol in symbols_in(item) if symbol in number)
 
     factors = sp.Mul.make_args(sp.Mul(*product.factors))
     in_factors = [variables_in(factor) for factor in factors]
-    in_limits = [variables_in(sp.Tuple(*limit)) for limit in product.limits]
+    in_limits = [variables_in(*limit) for limit in product.limits]
     links = [(held[0], other) for held in in_factors + in_limits for other in held[1:]]
     part_of = components(len(product.limits), links)
 

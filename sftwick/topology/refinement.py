@@ -5,6 +5,7 @@ of the tied nodes is singled out in turn, and the search goes on. Each leaf of t
 with the least list of edges is the canonical form, and two leaves with equal lists differ by an automorphism.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -77,16 +78,33 @@ class RefinementSearch:
         self.best = self._descend(_ranks(colours), ())
 
     def _refine(self, colours: list[int]) -> list[int]:
-        while len(set(colours)) < len(colours):
-            surroundings = [
-                (own, *sorted([offset + colours[node] for offset, node in neighbours]))
-                for own, neighbours in zip(colours, self._neighbours)
-            ]
-            refined = _ranks(surroundings)
-            if refined == colours:
+        """The colours are ranks, and stay so. Only nodes that share a colour need a look at their neighbours."""
+        cells: list[list[int]] = [[] for _ in set(colours)]
+        for node, colour in enumerate(colours):
+            cells[colour].append(node)
+        while len(cells) < len(colours):
+            refined = []
+            for cell in cells:
+                if len(cell) == 1:
+                    refined.append(cell)
+                else:
+                    refined += self._split(cell, colours)
+            if len(refined) == len(cells):
                 break
-            colours = refined
+            cells, colours = refined, list(colours)
+            for colour, cell in enumerate(cells):
+                for node in cell:
+                    colours[node] = colour
         return colours
+
+    def _split(self, cell: list[int], colours: list[int]) -> list[list[int]]:
+        """The nodes of one colour, grouped and sorted by their surroundings."""
+        groups: dict[tuple[int, ...], list[int]] = {}
+        for node in cell:
+            surroundings = [offset + colours[other] for offset, other in self._neighbours[node]]
+            surroundings.sort()
+            groups.setdefault(tuple(surroundings), []).append(node)
+        return [cell] if len(groups) == 1 else [groups[surroundings] for surroundings in sorted(groups)]
 
     def _known_orbit(self, node: int, fixed: tuple[int, ...]) -> set[int]:
         """The node's orbit under the generators so far that leave the ``fixed`` nodes where they are."""
@@ -99,7 +117,7 @@ class RefinementSearch:
             edges = sorted([(colours[tail], colours[head], label) for tail, head, label in self._edges])
             return Leaf(edges, colours, 1)
 
-        tied = min(colour for colour in colours if colours.count(colour) > 1)
+        tied = min(colour for colour, count in Counter(colours).items() if count > 1)
         tried: dict[int, Leaf] = {}
         for node, colour in enumerate(colours):
             if colour != tied or not self._known_orbit(node, fixed).isdisjoint(tried):

@@ -7,15 +7,17 @@ times the multiplicity, divided by the numbers of those images.
 """
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import prod
 from typing import NamedTuple
 
 import sympy as sp
 
 from ..algebra.delta_sums import contract_deltas
+from ..algebra.deltas import Symmetries
 from ..algebra.notation import is_index
-from ..algebra.numbering import Product, assemble, canonical_order, independent_parts, numbered
+from ..algebra.numbering import Product, Renumbered, assemble, canonical_order, independent_parts, numbered
+from ..algebra.polynomial import Leg
 from ..algebra.propagators import Propagator, R
 from ..aliases import Array
 from ..render.feynman import FeynmanDiagram, feynman_diagram
@@ -28,24 +30,21 @@ from .notebook import markdown
 
 
 class _Written(NamedTuple):
-    """A diagram in symbols, without its coefficient: a constant times the parts, or else the whole."""
+    """A diagram in symbols, without its coefficient: a constant times the parts."""
 
     constant: sp.Expr
     parts: list[Product]
     """The integrals and sums that share no variable, each numbered from 0."""
-    whole: Product
-    """All of them under one numbering."""
-    names: dict[sp.Symbol, sp.Dummy]
-    """What the variables of the family's copies are called in the whole."""
+    order: list[sp.Symbol]
+    """The variables of the family's copies, in the order in which the whole diagram numbers them."""
 
 
 def _written_canonically(product: Product) -> _Written:
     """With names that depend on the diagram alone."""
     constant, parts = independent_parts(product)
     orders = [canonical_order(part) for part in parts]
-    whole, names = numbered(product, [variable for order in orders for variable in order])
     own_numbering = [numbered(part, order).product for part, order in zip(parts, orders)]
-    return _Written(constant, own_numbering, whole, names)
+    return _Written(constant, own_numbering, [variable for order in orders for variable in order])
 
 
 def _written_as_labelled(product: Product) -> _Written:
@@ -53,7 +52,12 @@ def _written_as_labelled(product: Product) -> _Written:
     whole, names = numbered(product, product.variables)
     body = sp.Mul(*whole.factors)
     constant, inside = body.as_independent(*whole.variables, as_Add=False) if names else (body, sp.S.One)
-    return _Written(constant, [whole._replace(factors=(inside,))], whole, names)
+    return _Written(constant, [whole._replace(factors=(inside,))], product.variables)
+
+
+@lru_cache(maxsize=4096)
+def _reduced_line(symmetries: Symmetries, first: Leg, second: Leg) -> sp.Expr:
+    return symmetries.reduce(propagator(first, second))
 
 
 class _TermWeight(NamedTuple):
@@ -113,12 +117,13 @@ class DiagramTerm:
             return self.rational_prefactor
         return self.rational_prefactor * (-sp.I) ** self.n_response
 
+    @cached_property
     def _product(self) -> Product:
         """The couplings and the lines in the variables of the family's copies, with the deltas used up."""
         family = self._family
         copies = family.copies(self._graph)
         couplings = [copy.coupling for copy in copies]
-        lines = [family.flags.symmetries.reduce(propagator(*legs)) for legs in family.lines(self._graph)]
+        lines = [_reduced_line(family.flags.symmetries, *legs) for legs in family.lines(self._graph)]
         limits = tuple(limit for copy in copies for limit in copy.limits)
         component_counts = {leg.field.n_components for copy in copies for leg in copy.legs}
         return contract_deltas(Product((self._weight.symbolic, *couplings, *lines), limits), component_counts)
@@ -126,8 +131,13 @@ class DiagramTerm:
     @cached_property
     def _written(self) -> _Written:
         if self._family.flags.collect_topology:
-            return _written_canonically(self._product())
-        return _written_as_labelled(self._product())
+            return _written_canonically(self._product)
+        return _written_as_labelled(self._product)
+
+    @cached_property
+    def _whole(self) -> Renumbered:
+        """All the parts under one numbering."""
+        return numbered(self._product, self._written.order)
 
     @cached_property
     def expr(self) -> sp.Expr:
@@ -136,7 +146,7 @@ class DiagramTerm:
 
     @cached_property
     def _summand(self) -> _Summand:
-        body = sp.Mul(*self._written.whole.factors)
+        body = sp.Mul(*self._whole.product.factors)
         return _Summand(*body.as_independent(Propagator, as_Add=False))
 
     @property
@@ -157,12 +167,12 @@ class DiagramTerm:
     @property
     def integration_vars(self) -> list[sp.Symbol]:
         """The points, or their coordinates, that are integrated over."""
-        return [variable for variable in self._written.names.values() if not is_index(variable)]
+        return [variable for variable in self._whole.names.values() if not is_index(variable)]
 
     @property
     def summation_indices(self) -> list[sp.Symbol]:
         """The component indices that are summed over."""
-        return [variable for variable in self._written.names.values() if is_index(variable)]
+        return [variable for variable in self._whole.names.values() if is_index(variable)]
 
     @cached_property
     def diagram(self) -> FeynmanDiagram:
@@ -171,7 +181,7 @@ class DiagramTerm:
 
     def _points(self) -> list[sp.Basic]:
         """Each point of the graph, named as in the formula."""
-        return [point.xreplace(self._written.names) for point in self._family.points(self._graph)]
+        return [point.xreplace(self._whole.names) for point in self._family.points(self._graph)]
 
     @property
     def value(self) -> sp.Expr:
@@ -184,7 +194,7 @@ class DiagramTerm:
     @property
     def _integral(self) -> sp.Expr:
         """Without the coefficient, and with its variables named as in the picture."""
-        whole = self._written.whole
+        whole = self._whole.product
         constant, inside = sp.Mul(*whole.factors).as_independent(Propagator, *whole.variables, as_Add=False)
         return assemble(constant, [whole._replace(factors=(inside,))])
 
@@ -212,7 +222,7 @@ class DiagramTerm:
         The other indices are summed.
         """
         kept = [index for index in self.summation_indices if self._summand.lines.has(index)]
-        limits = index_limits(self._written.whole)
+        limits = index_limits(self._whole.product)
         values = self._values(coupling_values, fixed_indices)
         return values.summed(self._coefficient * self.coupling_sum, limits, kept)
 
