@@ -135,7 +135,7 @@ class DiagramTerm:
         return _written_as_labelled(self._product)
 
     @cached_property
-    def _whole(self) -> Renumbered:
+    def _numbered_whole(self) -> Renumbered:
         """All the parts under one numbering."""
         return numbered(self._product, self._written.order)
 
@@ -146,7 +146,7 @@ class DiagramTerm:
 
     @cached_property
     def _summand(self) -> _Summand:
-        body = sp.Mul(*self._whole.product.factors)
+        body = sp.Mul(*self._numbered_whole.product.factors)
         return _Summand(*body.as_independent(Propagator, as_Add=False))
 
     @property
@@ -167,12 +167,12 @@ class DiagramTerm:
     @property
     def integration_vars(self) -> list[sp.Symbol]:
         """The points, or their coordinates, that are integrated over."""
-        return [variable for variable in self._whole.names.values() if not is_index(variable)]
+        return [variable for variable in self._numbered_whole.names.values() if not is_index(variable)]
 
     @property
     def summation_indices(self) -> list[sp.Symbol]:
         """The component indices that are summed over."""
-        return [variable for variable in self._whole.names.values() if is_index(variable)]
+        return [variable for variable in self._numbered_whole.names.values() if is_index(variable)]
 
     @cached_property
     def diagram(self) -> FeynmanDiagram:
@@ -181,7 +181,7 @@ class DiagramTerm:
 
     def _points(self) -> list[sp.Basic]:
         """Each point of the graph, named as in the formula."""
-        return [point.xreplace(self._whole.names) for point in self._family.points(self._graph)]
+        return [point.xreplace(self._numbered_whole.names) for point in self._family.points(self._graph)]
 
     @property
     def value(self) -> sp.Expr:
@@ -194,7 +194,7 @@ class DiagramTerm:
     @property
     def _integral(self) -> sp.Expr:
         """Without the coefficient, and with its variables named as in the picture."""
-        whole = self._whole.product
+        whole = self._numbered_whole.product
         constant, inside = sp.Mul(*whole.factors).as_independent(Propagator, *whole.variables, as_Add=False)
         return assemble(constant, [whole._replace(factors=(inside,))])
 
@@ -222,7 +222,7 @@ class DiagramTerm:
         The other indices are summed.
         """
         kept = [index for index in self.summation_indices if self._summand.lines.has(index)]
-        limits = index_limits(self._whole.product)
+        limits = index_limits(self._numbered_whole.product)
         values = self._values(coupling_values, fixed_indices)
         return values.summed(self._coefficient * self.coupling_sum, limits, kept)
 
