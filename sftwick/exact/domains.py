@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import sympy as sp
+from sympy.external.gmpy import MPQ
 from sympy.polys.matrices import DomainMatrix
 from sympy.polys.matrices.exceptions import DMNonInvertibleMatrixError
 
@@ -38,7 +39,7 @@ class TooLarge(NoClosedForm):
 class Factored(NamedTuple):
     """number * product of factor**power"""
 
-    number: sp.Rational
+    number: MPQ
     powers: dict[sp.Expr, int]
 
 
@@ -71,7 +72,7 @@ class Domain(ABC):
     def factored(self, number: Number) -> Factored:
         """As ``to_sympy``, in short factors. The number is not zero."""
         content, rest = self.to_sympy(number).as_coeff_Mul(rational=True)
-        return Factored(content, {} if rest == 1 else {rest: 1})
+        return Factored(sp.QQ.convert(content), {} if rest == 1 else {rest: 1})
 
     def shortened(self, formula: sp.Expr) -> sp.Expr:
         """With what stands under the domain's roots in its shortest form."""
@@ -102,13 +103,25 @@ class Domain(ABC):
 
 def rational_to_sympy(number: Number) -> sp.Rational:
     """An element of ``sp.QQ`` as an expression."""
-    return sp.Rational(int(number.numerator), int(number.denominator))
+    numerator, denominator = int(number.numerator), int(number.denominator)
+    return sp.Rational.from_coprime_ints(numerator, denominator)
 
 
 class Rationals(Domain):
     """For rates that are all rational numbers."""
 
     one = sp.QQ.one
+    radicands: Sequence[MPQ] = ()
+    """As a ``NumberField``, it has no roots."""
+
+    def coordinates(self, number: MPQ) -> dict[tuple[int, ...], MPQ]:
+        return {(): number}
+
+    def from_coordinates(self, coordinates: dict[tuple[int, ...], MPQ]) -> MPQ:
+        return coordinates[()]
+
+    def factored(self, number: MPQ) -> Factored:
+        return Factored(number, {})
 
     def convert(self, expr: sp.Expr) -> Number | None:
         return sp.QQ(expr.p, expr.q) if expr.is_Rational else None

@@ -7,24 +7,26 @@ imaginary parts cancel.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence, Set
-from itertools import starmap
+from collections.abc import Collection, Sequence, Set
+from functools import lru_cache
+from itertools import compress, starmap
 from typing import NamedTuple
 
 import sympy as sp
 
+from .assembly import coefficient_and_factors, product_of, raised_factors, sum_of
 from .domains import Factored, Number
 from .exppoly import ExpPoly, Ring
-from .textbook import common_factor_out, factored_formula, factored_product
+from .textbook import MAX_COMPARED_TERMS, common_factor_out, factored_formula, with_factor
 
 TimesByRegister = dict[int, sp.Expr]
 
 
-class _SplitExponent(NamedTuple):
-    """decay + I*sign*phase"""
+class _Waves(NamedTuple):
+    """exp(I*sign*phase) = cosine + I*sign*sine. Without a phase there is no sine."""
 
-    decay: sp.Expr
-    phase: sp.Expr
+    cosine: sp.Expr
+    sine: sp.Expr | None
     sign: int
 
 
@@ -74,75 +76,117 @@ def _common_factors_out(expr: sp.Expr) -> sp.Expr:
     return sp.factor_terms(expr) if expr.is_Add else expr
 
 
-def _split_exponent(ring: Ring, parts: Sequence[int], times: Iterable[sp.Expr]) -> _SplitExponent:
-    """The sum of rate*t over the times, given the part of a key for each."""
-    decays = []
-    phases = []
-    for part, t in zip(parts, times):
-        real, imag = ring.domain.real_imag(ring.rate(part))
-        # A sum of rates reads better than their common denominator.
-        decays.append(min(real, sp.expand(real), key=sp.count_ops) * t if real.is_Mul else real * t)
-        phases.append(imag * t)
-    phase = sp.Add(*phases)
+@lru_cache(maxsize=4096)
+def _shortest_rate(rate: sp.Expr) -> sp.Expr:
+    """A sum of rates reads better than their common denominator."""
+    return min(rate, sp.expand(rate), key=sp.count_ops) if rate.is_Mul else rate
+
+
+def _is_multiple_of_symbol(term: sp.Expr) -> bool:
+    _, factors = coefficient_and_factors(term)
+    return len(factors) == 1 and factors[0].is_Symbol
+
+
+@lru_cache(maxsize=4096)
+def _exponential_of(exponent: sp.Expr) -> sp.Expr:
+    if exponent.is_Add and all(map(_is_multiple_of_symbol, exponent.args)):
+        # There is nothing to take out, and nothing to evaluate.
+        return sp.exp(exponent, evaluate=False)
+    # In a product SymPy would multiply a number back into the brackets.
+    number, rest = _common_factors_out(exponent).as_coeff_Mul()
+    return sp.exp(number * rest)
+
+
+@lru_cache(maxsize=4096)
+def _waves_of(phase: sp.Expr) -> _Waves:
     # An exponential and its conjugate must meet under one phase, for their imaginary parts to cancel.
     sign = min((1, -1), key=lambda sign: sp.default_sort_key(sp.expand(-sign * phase)))
-    return _SplitExponent(_common_factors_out(sp.Add(*decays)), _common_factors_out(sp.expand(sign * phase)), sign)
+    shared = _common_factors_out(sp.expand(sign * phase))
+    return _Waves(sp.cos(shared), None if shared == 0 else sp.sin(shared), sign)
+
+
+@lru_cache(maxsize=4096)
+def _rates_times_times(rates: tuple[sp.Expr, ...], times: tuple[sp.Expr, ...]) -> sp.Expr:
+    return sum_of([product_of(sp.QQ.one, pair) for pair in zip(rates, times)])
+
+
+def _split_exponential(ring: Ring, parts: Sequence[int], times: tuple[sp.Expr, ...]) -> tuple[sp.Expr, _Waves]:
+    """exp(decay) and the waves, given the part of a key for each time."""
+    rates = [ring.complex_rate(part - ring.power(part)) for part in parts]
+    decay = _rates_times_times(tuple([_shortest_rate(real) for real, _ in rates]), times)
+    phase = _rates_times_times(tuple([imag for _, imag in rates]), times)
+    return _exponential_of(decay), _waves_of(phase)
 
 
 def _by_function_of_time(ring: Ring, poly: ExpPoly, times: TimesByRegister) -> dict[_Function, _Amplitude]:
     """The amplitude of each exp(decay)*cos(phase) and each exp(decay)*sin(phase)."""
-    imaginary_unit = ring.domain.convert(sp.I)
-    exponents: dict[tuple[int, ...], _SplitExponent] = {}
-    summands: dict[tuple[_Function, _Prefactor], list[Number]] = defaultdict(list)
-    for key, value in poly.items():
-        parts = [ring.part(key, register) for register in times]
-        powers = tuple(map(ring.power, parts))
-        exponential = tuple(part - power for part, power in zip(parts, powers))
-        if exponential not in exponents:
-            exponents[exponential] = _split_exponent(ring, exponential, times.values())
-        decay, phase, sign = exponents[exponential]
-        prefactor = _Prefactor(powers, ring.parameter_powers(key))
-        summands[_Function(sp.exp(decay), sp.cos(phase)), prefactor].append(value)
-        if phase != 0:
-            summands[_Function(sp.exp(decay), sp.sin(phase)), prefactor].append(value * imaginary_unit * sign)
+    by_times: dict[int, ExpPoly] = defaultdict(dict)
+    for key in sorted(poly):
+        by_times[ring.key_of_times(key)][key] = poly[key]
+
+    imaginary_unit: Number = ring.domain.convert(sp.I)
     amplitudes: dict[_Function, _Amplitude] = defaultdict(dict)
-    for (function, prefactor), (first, *others) in summands.items():
-        if coefficient := sum(others, first):
-            amplitudes[function][prefactor] = coefficient
-    return amplitudes
+    for key_of_times, terms in by_times.items():
+        parts = [ring.part(key_of_times, register) for register in times]
+        powers = tuple(map(ring.power, parts))
+        decay, waves = _split_exponential(ring, parts, tuple(times.values()))
+        _add_terms(ring, amplitudes[_Function(decay, waves.cosine)], powers, terms)
+        if waves.sine is not None:
+            of_sine = ring.scale(terms, imaginary_unit * waves.sign)
+            _add_terms(ring, amplitudes[_Function(decay, waves.sine)], powers, of_sine)
+    return {function: amplitude for function, amplitude in amplitudes.items() if amplitude}
 
 
-def _monomial(bases: Iterable[sp.Expr], powers: Iterable[int]) -> sp.Expr:
-    return sp.Mul(*(base**power for base, power in zip(bases, powers) if power))
+def _add_terms(ring: Ring, amplitude: _Amplitude, powers_of_times: tuple[int, ...], terms: ExpPoly) -> None:
+    for key, value in terms.items():
+        prefactor = _Prefactor(powers_of_times, ring.parameter_powers(key))
+        if prefactor in amplitude:
+            value = amplitude.pop(prefactor) + value
+        if value:
+            amplitude[prefactor] = value
+
+
+@lru_cache(maxsize=4096)
+def _monomial(bases: tuple[sp.Expr, ...], powers: tuple[int, ...]) -> sp.Expr:
+    return sp.Mul(*raised_factors(zip(bases, powers)))
 
 
 def _plain_formula(ring: Ring, poly: ExpPoly, times: TimesByRegister) -> sp.Expr:
     amplitudes = _by_function_of_time(ring, poly, times)
     parameter_powers = [prefactor.of_parameters for amplitude in amplitudes.values() for prefactor in amplitude]
-    shared = [min(of_one_parameter) for of_one_parameter in zip(*parameter_powers)]
+    shared = tuple(min(of_one_parameter) for of_one_parameter in zip(*parameter_powers))
+    parameters, instants = tuple(ring.parameters), tuple(times.values())
 
     def term(prefactor: _Prefactor, coefficient: Number) -> sp.Expr:
-        own_powers = [power - least for power, least in zip(prefactor.of_parameters, shared)]
-        of_times = _monomial(times.values(), prefactor.of_times)
-        return sp.Mul(ring.domain.to_sympy(coefficient), of_times, _monomial(ring.parameters, own_powers))
+        own_powers = tuple(power - least for power, least in zip(prefactor.of_parameters, shared))
+        factors = [_monomial(instants, prefactor.of_times), _monomial(parameters, own_powers)]
+        return product_of(sp.QQ.one, [ring.domain.to_sympy(coefficient), *factors])
 
-    terms = [sp.Mul(sp.Add(*starmap(term, amplitude.items())), *function) for function, amplitude in amplitudes.items()]
-    return _monomial(ring.parameters, shared) * sp.Add(*terms)
+    terms = []
+    for function, amplitude in amplitudes.items():
+        polynomial = sum_of(list(starmap(term, amplitude.items())))
+        terms.append(product_of(sp.QQ.one, [polynomial, *function]))
+    return _monomial(parameters, shared) * sum_of(terms)
 
 
 def _textbook_amplitude(ring: Ring, amplitude: _Amplitude, times: TimesByRegister) -> Factored:
     coefficients, of_times = [], []
     for prefactor in sorted(amplitude):
-        parameters = {parameter: power for parameter, power in zip(ring.parameters, prefactor.of_parameters) if power}
-        coefficients.append(
-            factored_product(ring.domain.factored(amplitude[prefactor]), Factored(sp.S.One, parameters))
-        )
-        of_times.append(_monomial(times.values(), prefactor.of_times))
+        coefficient = ring.domain.factored(amplitude[prefactor])
+        for parameter, power in zip(ring.parameters, prefactor.of_parameters):
+            coefficient = with_factor(coefficient, parameter, power)
+        coefficients.append(coefficient)
+        of_times.append(_monomial(tuple(times.values()), prefactor.of_times))
     return common_factor_out(coefficients, of_times)
 
 
-def _plainest_first(functions: Iterable[sp.Expr]) -> list[sp.Expr]:
-    return sorted(functions, key=lambda function: (function != 1, function.has(sp.sin), sp.default_sort_key(function)))
+@lru_cache(maxsize=4096)
+def _plainness(function: sp.Expr) -> tuple:
+    return function != 1, function.has(sp.sin), sp.default_sort_key(function)
+
+
+def _plainest_first(functions: Collection[sp.Expr]) -> list[sp.Expr]:
+    return sorted(functions, key=_plainness) if 1 < len(functions) <= MAX_COMPARED_TERMS else list(functions)
 
 
 def _textbook_formula(ring: Ring, poly: ExpPoly, times: TimesByRegister) -> sp.Expr:
@@ -160,10 +204,13 @@ def _textbook_formula(ring: Ring, poly: ExpPoly, times: TimesByRegister) -> sp.E
     return factored_formula(common_factor_out([oscillation(by_decay[decay]) for decay in decays], decays))
 
 
-def coupling_powers(ring: Ring, key: int, couplings: Set[sp.Symbol]) -> tuple[int, ...]:
-    """The powers of those of the ring's parameters that hold a coupling."""
-    powers = zip(ring.parameters, ring.parameter_powers(key))
-    return tuple(power for parameter, power in powers if not couplings.isdisjoint(parameter.free_symbols))
+def _by_coupling_powers(ring: Ring, poly: ExpPoly, couplings: Set[sp.Symbol]) -> dict[tuple[int, ...], ExpPoly]:
+    """The terms, by the powers of those of the ring's parameters that hold a coupling."""
+    holds_coupling = [not couplings.isdisjoint(parameter.free_symbols) for parameter in ring.parameters]
+    by_powers: dict[tuple[int, ...], ExpPoly] = defaultdict(dict)
+    for key, value in poly.items():
+        by_powers[tuple(compress(ring.parameter_powers(key), holds_coupling))][key] = value
+    return by_powers
 
 
 def to_formula(
@@ -182,10 +229,8 @@ def to_formula(
     poly, elapsed = _from_origin(ring, poly, finite_times, start)
     if couplings is None:
         return _plain_formula(ring, poly, elapsed)
-    by_power: dict[tuple[int, ...], ExpPoly] = defaultdict(dict)
-    for key, value in poly.items():
-        by_power[coupling_powers(ring, key, couplings)][key] = value
-    return ring.domain.shortened(sp.Add(*(_textbook_formula(ring, part, elapsed) for part in by_power.values())))
+    parts = _by_coupling_powers(ring, poly, couplings).values()
+    return ring.domain.shortened(sum_of([_textbook_formula(ring, part, elapsed) for part in parts]))
 
 
 def by_powers_of_couplings(ring: Ring, orders: Sequence[ExpPoly], couplings: Set[sp.Symbol]) -> list[ExpPoly]:
@@ -193,7 +238,6 @@ def by_powers_of_couplings(ring: Ring, orders: Sequence[ExpPoly], couplings: Set
     first_with: dict[tuple[int, ...], int] = {}
     summands: list[list[ExpPoly]] = [[] for _ in orders]
     for order, poly in enumerate(orders):
-        for key, value in poly.items():
-            powers = coupling_powers(ring, key, couplings)
-            summands[first_with.setdefault(powers, order) if any(powers) else order].append({key: value})
+        for powers, part in _by_coupling_powers(ring, poly, couplings).items():
+            summands[first_with.setdefault(powers, order) if any(powers) else order].append(part)
     return list(map(ring.sum, summands))

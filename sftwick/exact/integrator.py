@@ -143,10 +143,9 @@ class BaseIntegrator:
         ring = self.ring
         terms = []
         for key, number in value.items():
-            key_of_times = sum(ring.place(ring.part(key, register), register) for register in range(ring.n_times))
             powers = zip(ring.parameters, ring.parameter_powers(key))
             parameters = [(parameter, power) for parameter, power in powers if power]
-            terms.append(PortableTerm(key_of_times, parameters, ring.domain.to_sympy(number)))
+            terms.append(PortableTerm(ring.key_of_times(key), parameters, ring.domain.to_sympy(number)))
         return terms
 
     def absorb(self, terms: Portable) -> ExpPoly:

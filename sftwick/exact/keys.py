@@ -48,7 +48,7 @@ class KeyPacking:
         self._denominators = dict.fromkeys(directions, 1)
         for direction, n in coordinates:
             self._denominators[direction] = lcm(self._denominators[direction], int(n.q))
-        self._units: list[Number] = [domain.convert(direction / q) for direction, q in self._denominators.items()]
+        self.units: list[Number] = [domain.convert(direction / q) for direction, q in self._denominators.items()]
 
         largest_digit = max((abs(n * self._denominators[direction]) for direction, n in coordinates), default=1)
         self._digit_bits = int(largest_digit).bit_length() + _HEADROOM_BITS
@@ -58,6 +58,8 @@ class KeyPacking:
         self._half = 1 << (self._register_bits - 1)
         self._bias = sum(self.place(self._half, register) for register in range(n_times))
         self._rates: dict[int, Number] = {}
+        self._complex_rates: dict[int, tuple[sp.Expr, sp.Expr]] = {}
+        self._parameter_powers: dict[tuple[int, int], tuple[int, ...]] = {}
 
     def monomial(self, power: int, rate: sp.Expr, register: int = RUNNING) -> int:
         """The key of t**power * exp(rate*t)."""
@@ -89,15 +91,47 @@ class KeyPacking:
     def rate(self, part: int) -> Number:
         """a, of t**k * exp(a*t)."""
         if part not in self._rates:
-            digits = self._signed_digits(part >> self._digit_bits, len(self._units))
-            terms = (unit * digit for unit, digit in zip(self._units, digits) if digit)
+            digits = self._signed_digits(part >> self._digit_bits, len(self.units))
+            terms = (unit * digit for unit, digit in zip(self.units, digits) if digit)
             self._rates[part] = sum(terms, self.domain.zero)
         return self._rates[part]
+
+    def complex_rate(self, part: int) -> tuple[sp.Expr, sp.Expr]:
+        """The real and the imaginary part of a, with every symbol taken as real."""
+        if part not in self._complex_rates:
+            self._complex_rates[part] = self.domain.real_imag(self.rate(part))
+        return self._complex_rates[part]
+
+    def key_of_times(self, key: int) -> int:
+        """The key without its parameters."""
+        return ((key + self._bias) & ((1 << (self._register_bits * self.n_times)) - 1)) - self._bias
 
     def parameter_powers(self, key: int) -> tuple[int, ...]:
         """The power of each of ``parameters``."""
         above_registers = (key + self._bias) >> (self._register_bits * self.n_times)
-        return tuple(self._signed_digits(above_registers, len(self.parameters)))
+        asked = (above_registers, len(self.parameters))
+        if asked not in self._parameter_powers:
+            self._parameter_powers[asked] = tuple(self._signed_digits(*asked))
+        return self._parameter_powers[asked]
+
+    @property
+    def digit_bound(self) -> int:
+        """No digit is as large as this, or as its negative."""
+        return 1 << (self._digit_bits - 1)
+
+    def digits(self, key: int) -> list[int]:
+        """For each time the multiples of the units and then its power; and last the powers of the parameters."""
+        digits = []
+        for register in range(self.n_times):
+            power, *multiples = self._signed_digits(self.part(key, register), 1 + len(self.units))
+            digits += [*multiples, power]
+        return [*digits, *self.parameter_powers(key)]
+
+    def digit_keys(self) -> list[int]:
+        """The key that has a 1 for each of those ``digits``."""
+        parts = [1 << (self._digit_bits * position) for position in (*range(1, 1 + len(self.units)), 0)]
+        of_times = [self.place(part, register) for register in range(self.n_times) for part in parts]
+        return of_times + [self.parameter(parameter, 1) for parameter in self.parameters]
 
     def _signed_digits(self, packed: int, count: int) -> Iterator[int]:
         half = 1 << (self._digit_bits - 1)

@@ -17,7 +17,7 @@ if GROUND_TYPES == "flint":
     import flint
 
 # SymPy also runs on python-flint 0.6, which has no polynomials over the rationals in several variables.
-_FLINT_HAS_POLYNOMIALS = GROUND_TYPES == "flint" and hasattr(getattr(flint, "fmpq_mpoly_ctx", None), "get")
+FLINT_HAS_POLYNOMIALS = GROUND_TYPES == "flint" and hasattr(getattr(flint, "fmpq_mpoly_ctx", None), "get")
 
 Polynomial: TypeAlias = PolyElement
 """SymPy's class, or FLINT's ``fmpq_mpoly`` in its place."""
@@ -26,9 +26,9 @@ Exponents = tuple[int, ...]
 """A monomial: the power of each generator."""
 
 
-_MAX_PRODUCTS = 6 * 10**7 if _FLINT_HAS_POLYNOMIALS else 4 * 10**6
+_MAX_PRODUCTS = 6 * 10**7 if FLINT_HAS_POLYNOMIALS else 4 * 10**6
 """Of one small term with another: a few seconds."""
-_OVERHEAD = 600 if _FLINT_HAS_POLYNOMIALS else 4
+_OVERHEAD = 600 if FLINT_HAS_POLYNOMIALS else 4
 """What the shortest product costs."""
 _SMALL_BITS = 200
 _MAX_TERMS = 50_000
@@ -38,7 +38,7 @@ def _bulk(polynomial: Polynomial) -> float:
     """The number of terms, with those counted more often that have a long coefficient."""
     if not polynomial:
         return 0
-    leading = polynomial.leading_coefficient() if _FLINT_HAS_POLYNOMIALS else polynomial.LC
+    leading = polynomial.leading_coefficient() if FLINT_HAS_POLYNOMIALS else polynomial.LC
     bits = leading.numerator.bit_length() + leading.denominator.bit_length()
     return len(polynomial) * (1 + bits / _SMALL_BITS)
 
@@ -75,7 +75,7 @@ class Polynomials:
 
     def __init__(self, size: int) -> None:
         self.size = size
-        if _FLINT_HAS_POLYNOMIALS:
+        if FLINT_HAS_POLYNOMIALS:
             self._ring = flint.fmpq_mpoly_ctx.get(("x", size), "lex")
         else:
             self._ring = PolyRing(sp.symbols(f"x:{size}"), sp.QQ, "lex")
@@ -97,7 +97,7 @@ class Polynomials:
     def reduce(self, polynomial: Polynomial, relations: Sequence[Polynomial]) -> Polynomial:
         """The remainder by each relation, where relation i is generator i squared, less terms without it."""
         for index, relation in enumerate(relations):
-            if _FLINT_HAS_POLYNOMIALS:
+            if FLINT_HAS_POLYNOMIALS:
                 polynomial = polynomial % relation
             else:
                 # SymPy's general division takes many times as long.
@@ -118,7 +118,7 @@ class Polynomials:
 
     def factor(self, polynomial: Polynomial) -> tuple[MPQ, list[tuple[Polynomial, int]]]:
         """The content and the primitive irreducible factors, in an order that does not depend on the library."""
-        content, factors = polynomial.factor() if _FLINT_HAS_POLYNOMIALS else polynomial.factor_list()
+        content, factors = polynomial.factor() if FLINT_HAS_POLYNOMIALS else polynomial.factor_list()
         found = []
         for factor, power in factors:
             scale, primitive = self.primitive(factor)

@@ -22,7 +22,7 @@ from .exppoly import ExpPoly, Ring
 from .keys import RUNNING, START
 from .matrices import ExpPolyMatrix, MatrixRing, transposed_entries
 from .modes import EARLIER, Modes, separate_times
-from .quotients import smallest_domain
+from .number_fields import smallest_domain
 from .reading import Exponential, constant_exppoly, exponentials, to_exppoly
 
 

@@ -16,7 +16,8 @@ from operator import add, mul
 import sympy as sp
 
 from ..precision import evalf
-from .domains import Domain, Factored, NoClosedForm, Rationals, Resonance, SparseRows, rational_to_sympy
+from .assembly import product_of, raised_factors
+from .domains import Domain, Factored, NoClosedForm, Resonance, SparseRows
 from .elimination import Equation, solve_fraction_free
 from .generators import generators_of, integer_powers, is_square_root, roots_first
 from .polynomials import Polynomial, Polynomials, Work
@@ -144,7 +145,7 @@ class Quotients(Domain):
             content, rest = self._ring.primitive(number.numerator)
             factors = [(rest, 1)]
         factors += [(factor, -power) for factor, power in zip(self._factors, number.powers) if power]
-        return sp.Mul(rational_to_sympy(content), *(self._forms.expanded(factor) ** power for factor, power in factors))
+        return product_of(content, raised_factors((self._forms.expanded(factor), power) for factor, power in factors))
 
     def factored(self, number: Quotient) -> Factored:
         number = self._lowest_terms(number)
@@ -300,11 +301,3 @@ class Quotients(Domain):
                     unknown[key_of[column]] = Quotient(self, numerator, denominators[column]) * inverse
             unknowns.append(self.cancel(unknown))
         return unknowns
-
-
-def smallest_domain(exprs: Iterable[sp.Expr], *, real_denominators: bool = True, limited: bool = False) -> Domain:
-    """A domain that holds the expressions. If ``limited``, it raises ``TooLarge`` in place of a very long run."""
-    generators = {generator for expr in exprs for generator in generators_of(expr)}
-    return (
-        Quotients(generators, real_denominators, Work(len(generators), limited=limited)) if generators else Rationals()
-    )

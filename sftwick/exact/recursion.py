@@ -22,12 +22,15 @@ from .domains import Number
 from .exppoly import ExpPoly, Ring
 from .keys import RUNNING, START
 from .modes import Modes
+from .packed import PackedRing, can_be_packed
 from .steady import MAX_UNKNOWNS, check_unknowns, coupled_blocks, solve_block
 
 Moves = Sequence[tuple[ExpPoly, Hashable]]
 """Weights in the running time, each with the state that it leads to."""
 
 _BLOCKS_IN_A_ROW = 4
+_TERMS_PER_STATE = 10
+"""A state and its rule take about as much memory as this many terms."""
 
 DONE = ()
 """The state with nothing left, of value 1."""
@@ -61,12 +64,34 @@ class RecursionSolver(Protocol):
         """Each weighted sum of states. ``description`` is for a progress bar."""
 
 
+class _Arithmetic(Protocol):
+    """A ``Ring``, or a ``PackedRing``. Weights are the ring's in both, and values are each one's own."""
+
+    one: Any
+
+    def dot(self, pairs: Iterable[tuple[ExpPoly, Any]]) -> Any: ...
+
+    def sum(self, terms: Iterable[Any]) -> Any: ...
+
+    def at(self, poly: Any, target: int, /) -> Any: ...
+
+    def at_zero(self, poly: Any, register: int, /) -> Any: ...
+
+    def integral(self, poly: Any, lower: int, /) -> Any: ...
+
+
+def _quickest_arithmetic(ring: Ring) -> _Arithmetic:
+    # In a stationary state at one time most values are a single term, which packing would only slow down.
+    has_short_values = ring.stationary and ring.n_times <= 2
+    return PackedRing(ring) if can_be_packed(ring) and not has_short_values else ring
+
+
 def recursion_solver(ring: Ring, modes: Modes, rule_of: RuleOf) -> RecursionSolver:
     """The solver for lines in these modes."""
     return Recursion(ring, rule_of) if modes.drift is None else BlockRecursion(ring, rule_of)
 
 
-def _apply_rule(ring: Ring, rule: Rule, values: Mapping[Hashable, ExpPoly]) -> ExpPoly:
+def _apply_rule(ring: _Arithmetic, rule: Rule, values: Mapping[Hashable, Any]) -> Any:
     """The value of a state without drift, from those of the earlier ones."""
     value = ring.dot((weight, values[state]) for weight, state in rule.fixed)
     if value and rule.since != RUNNING:
@@ -76,6 +101,11 @@ def _apply_rule(ring: Ring, rule: Rule, values: Mapping[Hashable, ExpPoly]) -> E
     integrand = ring.dot((weight, values[state]) for weight, state in rule.floating)
     integral = ring.integral(integrand, rule.since)
     return ring.sum([value, integral]) if value else integral
+
+
+def _weighted_sum(ring: _Arithmetic, moves: Moves, values: Mapping[Hashable, Any]) -> ExpPoly:
+    total = ring.dot((weight, values[state]) for weight, state in moves)
+    return ring.unpack(total) if isinstance(ring, PackedRing) else total
 
 
 class Recursion:
@@ -120,14 +150,14 @@ class Recursion:
     def values(self, wanted: Sequence[Moves], description: str | None = None) -> list[ExpPoly]:
         for moves in wanted:
             self.explore(moves)
-        ring, rules = self._ring, self._rules
+        ring, rules = _quickest_arithmetic(self._ring), self._rules
         sums = [self._numbered(moves) for moves in wanted]
 
         # A value is dropped after its last use, to save memory.
         uses = Counter(earlier for rule in rules for _, earlier in (*rule.fixed, *rule.floating))
         uses.update(number for moves in sums for _, number in moves)
 
-        values: dict[Hashable, ExpPoly] = {self._numbers[DONE]: ring.one}
+        values: dict[Hashable, Any] = {self._numbers[DONE]: ring.one}
         numbers: Iterable[int] = range(1, len(rules))
         if description is not None:
             numbers = progress(numbers, description)
@@ -138,7 +168,30 @@ class Recursion:
                 uses[earlier] -= 1
                 if not uses[earlier]:
                     del values[earlier]
-        return [ring.dot((weight, values[number]) for weight, number in moves) for moves in sums]
+        return [_weighted_sum(ring, moves, values) for moves in sums]
+
+
+class RememberingRecursion(Recursion):
+    """Keeps every value for later questions. The ring must meet no new parameter in between."""
+
+    def __init__(self, ring: Ring, rule_of: RuleOf) -> None:
+        super().__init__(ring, rule_of)
+        self._arithmetic = _quickest_arithmetic(ring)
+        self._values: dict[Hashable, Any] = {self._numbers[DONE]: self._arithmetic.one}
+        self._n_terms = 0
+
+    @property
+    def bulk(self) -> int:
+        """A measure of the memory that it holds, in terms."""
+        return self._n_terms + _TERMS_PER_STATE * len(self._numbers)
+
+    def values(self, wanted: Sequence[Moves], description: str | None = None) -> list[ExpPoly]:
+        for moves in wanted:
+            self.explore(moves)
+        for number in range(len(self._values), len(self._rules)):
+            self._values[number] = _apply_rule(self._arithmetic, self._rules[number], self._values)
+            self._n_terms += len(self._values[number])
+        return [_weighted_sum(self._arithmetic, self._numbered(moves), self._values) for moves in wanted]
 
 
 def _states_needed(rule: Rule) -> list[Hashable]:

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from .assembly import product_of, raised_factors, sum_of
 from .domains import Factored, rational_to_sympy
 from .polynomials import Exponents, Polynomial, Polynomials
 
@@ -33,9 +34,13 @@ class _Spelling(NamedTuple):
     write: Callable[[], sp.Expr]
 
 
-def _joined(operation: type[sp.Add | sp.Mul], parts: Sequence[_Spelling]) -> _Spelling:
+def _joined(operation: Callable[[list[sp.Expr]], sp.Expr], parts: Sequence[_Spelling]) -> _Spelling:
     size = sum(part.size for part in parts) + len(parts) - 1
-    return _Spelling(size, lambda: operation(*(part.write() for part in parts)))
+    return _Spelling(size, lambda: operation([part.write() for part in parts]))
+
+
+def _multiplied(factors: list[sp.Expr]) -> sp.Expr:
+    return product_of(sp.QQ.one, factors)
 
 
 def _raised(base: _Spelling, power: int) -> _Spelling:
@@ -75,9 +80,8 @@ class ShortForms:
     def expanded(self, polynomial: Polynomial) -> sp.Expr:
         terms = []
         for monomial, coefficient in self._ring.terms(polynomial).items():
-            powers = (generator**n for generator, n in zip(self._generators, monomial) if n)
-            terms.append(sp.Mul(rational_to_sympy(coefficient), *powers))
-        return sp.Add(*terms)
+            terms.append(product_of(coefficient, raised_factors(zip(self._generators, monomial))))
+        return sum_of(terms)
 
     def note_norm(self, norm: Polynomial, real: Polynomial, imag: Polynomial) -> None:
         """norm = real**2 + imag**2"""
@@ -95,14 +99,14 @@ class ShortForms:
 
     def _product(self, polynomial: Polynomial, beside: Sequence[_Spelling] = ()) -> _Spelling:
         """Factored if that is shorter, and times the factors ``beside``."""
-        plain = _joined(sp.Mul, [self._multiplied_out(polynomial), *beside])
+        plain = _joined(_multiplied, [self._multiplied_out(polynomial), *beside])
         if len(polynomial) == 1:
             return plain
         self._trials += 1
         content, factors = self._ring.factor(polynomial)
         parts = [_raised(self._multiplied_out(factor), power) for factor, power in _differences_of_squares(factors)]
-        unsigned = _joined(sp.Mul, [*parts, *beside])
-        factored = _Spelling(unsigned.size + (abs(content) != 1), lambda: rational_to_sympy(content) * unsigned.write())
+        unsigned = _joined(_multiplied, [*parts, *beside])
+        factored = _Spelling(unsigned.size + (abs(content) != 1), lambda: product_of(content, [unsigned.write()]))
         return _shortest([factored, plain])
 
     def _collected(self, polynomial: Polynomial, index: int) -> _Spelling:
@@ -113,13 +117,13 @@ class ShortForms:
         for power, coefficient in by_power.items():
             beside = [_raised(_atom(self._generators[index]), power)] if power else []
             terms.append(self._product(self._ring.from_terms(coefficient), beside))
-        return _joined(sp.Add, terms)
+        return _joined(sum_of, terms)
 
     def _spellings(self, polynomial: Polynomial) -> Iterator[_Spelling]:
         for norm, real, imag in self._norms:
             if norm == polynomial:
                 parts = [_shortest([self._product(part), *self._spellings(part)]) for part in (real, imag)]
-                yield _joined(sp.Add, [_raised(part, 2) for part in parts])
+                yield _joined(sum_of, [_raised(part, 2) for part in parts])
         plain = self._multiplied_out(polynomial)
         yield plain
         held = [index for index, powers in enumerate(zip(*self._ring.terms(polynomial))) if any(powers)]
@@ -158,7 +162,8 @@ class ShortForms:
             content, above = ring.factor(numerator)
         powers = Counter({self.written(factor): -power for factor, power in denominator})
         for factor, power in above:
-            for root in range(self._n_roots if power == 1 and len(factor) <= _COLLECTED_TERMS else 0):
+            may_go_below = bool(denominator) and power == 1 and len(factor) <= _COLLECTED_TERMS
+            for root in range(self._n_roots if may_go_below else 0):
                 conjugate = self.conjugate(factor, root)
                 if conjugate == factor:
                     continue
@@ -170,4 +175,4 @@ class ShortForms:
                     content, power = content * scale / sign, -1
                     break
             powers[self.written(factor)] += power
-        return Factored(rational_to_sympy(content), {factor: power for factor, power in powers.items() if power})
+        return Factored(content, {factor: power for factor, power in powers.items() if power})

@@ -1,8 +1,8 @@
 """One diagram, integrated exactly.
 
-Its points are placed from latest to earliest. A state of the recursion (see recursion.py) is what is left of each
-vertex and the mode of each line that crosses the cut, so the orders in time that reach the same state are integrated
-together:
+Its points are placed from latest to earliest. A state of the recursion (see recursion.py) is what is left of the
+diagram (see subdiagrams.py) and the mode of each line that crosses the cut. So the orders in time, and the diagrams,
+that reach the same state are integrated together:
 
     V[state](t) = integral up to t of sum over the points that may come next of weight(u) * V[state without it](u) du.
 
@@ -15,18 +15,19 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
-from ..topology.graph import Diagram, LineEnd
+from ..topology.graph import Diagram
 from .chains import Chain, Link, cut_rule
 from .exppoly import ExpPoly, Ring
 from .modes import Modes
-from .recursion import DONE, Moves, Rule, recursion_solver
+from .recursion import DONE, BlockRecursion, Moves, RememberingRecursion, Rule
+from .subdiagrams import OBSERVABLE, EndKind, Subdiagram, Subdiagrams, UnplacedPoint
 
 _NOT_CROSSING = -1
 """In place of a mode: the line is wholly before the cut, or wholly after it."""
 _LOOP = -2
 """In place of a mode: both ends of the line are at the point that is being placed."""
-_PSI_END = 1
-"""Which end of an R line is the earlier."""
+_MAX_KEPT_TERMS = 3 * 10**6
+"""With more than these in the values of earlier diagrams, all are forgotten. They take some 200 MB."""
 
 
 class VertexChains:
@@ -46,10 +47,11 @@ _Unplaced = VertexChains | Link
 class _DiagramCut(NamedTuple):
     """A state of the recursion."""
 
+    left: Subdiagram
     observable: Link | None
     """What is left of the observable."""
-    vertices: tuple[_Unplaced | None, ...]
-    """What is left of each vertex."""
+    vertices: tuple[_Unplaced, ...]
+    """What is left of each vertex that is not yet done."""
     lines: tuple[int, ...]
     """The mode of each line, or ``_NOT_CROSSING``."""
     same_instant: bool = False
@@ -76,18 +78,31 @@ class _PointWeights:
     def __init__(self, ring: Ring, modes: Modes) -> None:
         self._ring = ring
         self._modes = modes
-        self._known: dict[tuple[_Unplaced, int | None, tuple[_LineAtLeg, ...]], list[_PointPlacement]] = {}
+        self._known: dict[tuple, list[_PointPlacement]] = {}
 
     def placements(
-        self, unplaced: _Unplaced, point: int | None, lines: tuple[_LineAtLeg, ...]
+        self,
+        unplaced: _Unplaced,
+        point: int | None,
+        ends: tuple[EndKind, ...],
+        first_legs: tuple[int, ...],
+        modes: tuple[int, ...],
     ) -> list[_PointPlacement]:
-        """``point`` counts within its vertex. The modes that come back are those of each leg's line."""
-        question = (unplaced, point, lines)
+        """``point`` counts within its vertex. Each leg has an end of a line, that line's first leg here, and its mode.
+
+        The modes that come back are those of each leg's line.
+        """
+        question = (unplaced, point, ends, first_legs, modes)
         if question not in self._known:
             if isinstance(unplaced, VertexChains):
                 chains = unplaced.by_latest_point[point]
             else:
                 chains = [Chain({unplaced.factor: self._ring.domain.one}, unplaced)]
+            lines = [_LineAtLeg(end is not EndKind.OF_C, mode) for end, mode in zip(ends, modes)]
+            for leg, first in enumerate(first_legs):
+                if first != leg:
+                    lines[first] = _LineAtLeg(False, _LOOP, leg)
+                    lines[leg] = _LineAtLeg(False, _LOOP, first)
             self._known[question] = self._summed_over_components(chains, lines)
         return self._known[question]
 
@@ -130,83 +145,64 @@ class _PointWeights:
 
 
 class _DiagramRules:
-    """The rule of each state of one diagram."""
+    """The rule of each state, of whichever diagram."""
 
-    def __init__(
-        self, ring: Ring, modes: Modes, weights: _PointWeights, diagram: Diagram, vertices: Sequence[VertexChains]
-    ) -> None:
+    def __init__(self, ring: Ring, modes: Modes, weights: _PointWeights) -> None:
         self._ring = ring
         self._drift = modes.drift
         self._weights = weights
-        self._initial = [vertex.initial for vertex in vertices]
-        self._n_r_lines = len(diagram.r_lines)
-        skeleton = diagram.skeleton
-        self._points_of = [vertex.points for vertex in skeleton.vertices]
-        lines_at = diagram.leg_lines()
-        # An event without a point has no legs.
-        self._legs_at: dict[int | None, list[LineEnd]] = {None: []}
-        for point in range(len(skeleton.points)):
-            self._legs_at[point] = [leg for slot in skeleton.slots_of(point) for leg in lines_at[slot]]
+        self.subdiagrams = Subdiagrams()
 
     def rule(self, cut: _DiagramCut) -> Rule:
-        waiting = {vertex: unplaced for vertex, unplaced in enumerate(cut.vertices) if unplaced is not None}
         if cut.observable is not None:
             event = self._observable_moves(cut, cut.observable)
-        elif not waiting:
+        elif not cut.vertices:
             return Rule([(self._ring.one, DONE)])
-        elif all(self._initial[vertex] for vertex in waiting):
+        elif all(point.initial for point in cut.left.points):
             # They share the start, so one order of them is all there is.
-            first = min(waiting)
-            event = self._vertex_moves(cut._replace(same_instant=True), first, waiting[first])
+            of_first = [point for point in cut.left.ready if point.vertex == 0]
+            event = self._vertex_moves(cut._replace(same_instant=True), of_first)
         else:
             event = []
         if cut.same_instant:
             return Rule(event)
-        floating = []
-        for vertex, unplaced in waiting.items():
-            if not self._initial[vertex]:
-                floating += self._vertex_moves(cut, vertex, unplaced)
-        return cut_rule(cut.observable, event, floating, self._drift_moves(cut))
+        floating = [point for point in cut.left.ready if point.vertex != OBSERVABLE and not point.initial]
+        return cut_rule(cut.observable, event, self._vertex_moves(cut, floating), self._drift_moves(cut))
 
     def _observable_moves(self, cut: _DiagramCut, link: Link) -> list[tuple[ExpPoly, _DiagramCut]]:
-        """The next event of the observable, whose points are the first of the diagram."""
-        point = link.event.point
-        return [
-            (weight, _DiagramCut(rest, cut.vertices, lines, link.simultaneous))
-            for weight, lines, rest in self._placements(cut, link, point, self._legs_at[point])
-        ]
-
-    def _vertex_moves(self, cut: _DiagramCut, vertex: int, unplaced: _Unplaced) -> list[tuple[ExpPoly, _DiagramCut]]:
-        """Any point of a vertex that is not yet begun, or else the next one of its chain."""
+        """The next event of the observable."""
+        if link.event.point is None:
+            passed = cut._replace(observable=link.earlier, same_instant=link.simultaneous)
+            return [(weight, passed) for weight, _, _ in self._weights.placements(link, None, (), (), ())]
         moves = []
-        for own, point in enumerate(self._points_of[vertex]):
-            if isinstance(unplaced, Link) and own != unplaced.event.point:
+        for point in cut.left.ready:
+            if point.vertex == OBSERVABLE and point.own == link.event.point:
+                for weight, left, lines, rest in self._placements(cut, link, point):
+                    moves.append((weight, _DiagramCut(left, rest, cut.vertices, lines, link.simultaneous)))
+        return moves
+
+    def _vertex_moves(self, cut: _DiagramCut, points: Sequence[UnplacedPoint]) -> list[tuple[ExpPoly, _DiagramCut]]:
+        """Of these points: any of a vertex that is not yet begun, or else the next one of its chain."""
+        moves = []
+        for point in points:
+            unplaced = cut.vertices[point.vertex]
+            if isinstance(unplaced, Link) and point.own != unplaced.event.point:
                 continue
-            for weight, lines, rest in self._placements(cut, unplaced, own, self._legs_at[point]):
-                vertices = (*cut.vertices[:vertex], rest, *cut.vertices[vertex + 1 :])
-                moves.append((weight, _DiagramCut(cut.observable, vertices, lines, cut.same_instant)))
+            before, after = cut.vertices[: point.vertex], cut.vertices[point.vertex + 1 :]
+            for weight, left, lines, rest in self._placements(cut, unplaced, point):
+                vertices = before + after if rest is None else (*before, rest, *after)
+                moves.append((weight, _DiagramCut(left, cut.observable, vertices, lines, cut.same_instant)))
         return moves
 
     def _placements(
-        self, cut: _DiagramCut, unplaced: _Unplaced, own: int | None, legs: list[LineEnd]
-    ) -> Iterator[_PointPlacement]:
-        """The ways to place the point ``own`` of a vertex or the observable, each with the modes of all the lines."""
-        at_legs = []
-        for line, end in legs:
-            other_end = (line, 1 - end)
-            response = line < self._n_r_lines
-            if other_end in legs:
-                at_legs.append(_LineAtLeg(False, _LOOP, legs.index(other_end)))
-            elif response and end == _PSI_END and cut.lines[line] == _NOT_CROSSING:
-                # R vanishes unless its phi end is the later.
-                return
-            else:
-                at_legs.append(_LineAtLeg(response, cut.lines[line]))
-        for weight, modes, rest in self._weights.placements(unplaced, own, tuple(at_legs)):
-            lines = list(cut.lines)
-            for (line, _), mode in zip(legs, modes):
-                lines[line] = mode
-            yield weight, tuple(lines), rest
+        self, cut: _DiagramCut, unplaced: _Unplaced, point: UnplacedPoint
+    ) -> Iterator[tuple[ExpPoly, Subdiagram, tuple[int, ...], Link | None]]:
+        """The ways to place a point: the weight, what is left, the modes of its lines, and the rest of the chain."""
+        present = tuple([cut.lines[line] for line in point.lines])
+        first_legs = tuple(map(point.lines.index, point.lines))
+        for weight, modes, rest in self._weights.placements(unplaced, point.own, point.ends, first_legs, present):
+            left, sources = self.subdiagrams.without(cut.left, point)
+            yield weight, left, tuple(map((cut.lines + modes).__getitem__, sources)), rest
 
     def _drift_moves(self, cut: _DiagramCut) -> Moves:
         """The linear part takes one line to another mode."""
@@ -222,6 +218,14 @@ class _DiagramRules:
         return moves
 
 
+class _SharedWork(NamedTuple):
+    """The states that earlier diagrams have reached, with their values."""
+
+    rules: _DiagramRules
+    recursion: RememberingRecursion
+    n_parameters: int
+
+
 class SingleRoute:
     """The values of single diagrams of one theory."""
 
@@ -229,14 +233,37 @@ class SingleRoute:
         self._ring = ring
         self._modes = modes
         self._weights = _PointWeights(ring, modes)
+        self._shared: _SharedWork | None = None
+
+    def _take_shared_work(self) -> _SharedWork:
+        """It is handed back only once a diagram is done, so that one that fails leaves no half-done states."""
+        shared, self._shared = self._shared, None
+        n_parameters = len(self._ring.parameters)
+        if shared is not None and shared.n_parameters == n_parameters and shared.recursion.bulk < _MAX_KEPT_TERMS:
+            return shared
+        rules = _DiagramRules(self._ring, self._modes, self._weights)
+        return _SharedWork(rules, RememberingRecursion(self._ring, rules.rule), n_parameters)
+
+    def _first_moves(
+        self, rules: _DiagramRules, diagram: Diagram, observable: Sequence[Chain], vertices: Sequence[VertexChains]
+    ) -> Moves:
+        """To the cuts after everything."""
+        whole = rules.subdiagrams.whole(diagram, [vertex.initial for vertex in vertices])
+        no_lines = (_NOT_CROSSING,) * whole.n_lines
+        return [
+            (self._ring.at(weight, link.since), _DiagramCut(whole, link, tuple(vertices), no_lines))
+            for weight, link in observable
+        ]
 
     def value(self, diagram: Diagram, observable: Sequence[Chain], vertices: Sequence[VertexChains]) -> ExpPoly:
         """The diagram without its symmetry factor. ``vertices`` follow ``diagram.skeleton.vertices``."""
-        ring = self._ring
-        rules = _DiagramRules(ring, self._modes, self._weights, diagram, vertices)
-        no_lines = (_NOT_CROSSING,) * (len(diagram.r_lines) + len(diagram.pairing))
-        first_moves = [
-            (ring.at(weight, link.since), _DiagramCut(link, tuple(vertices), no_lines)) for weight, link in observable
-        ]
-        (value,) = recursion_solver(ring, self._modes, rules.rule).values([first_moves])
+        if self._modes.drift is not None:
+            # Linear solves have a limit on their work, which must not depend on what was asked before.
+            rules = _DiagramRules(self._ring, self._modes, self._weights)
+            solver = BlockRecursion(self._ring, rules.rule)
+            (value,) = solver.values([self._first_moves(rules, diagram, observable, vertices)])
+            return value
+        shared = self._take_shared_work()
+        (value,) = shared.recursion.values([self._first_moves(shared.rules, diagram, observable, vertices)])
+        self._shared = shared
         return value

@@ -23,8 +23,8 @@ from .exppoly import ExpPoly, Ring
 from .integrator import BaseIntegrator
 from .markov import MarkovForm, markov_form
 from .modes import DriftRates, EndFactors, Modes
+from .number_fields import smallest_domain
 from .propagators import check_constant_linear_part
-from .quotients import smallest_domain
 from .reading import exponentials, to_exppoly
 from .steady import steady_solution
 

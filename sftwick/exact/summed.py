@@ -92,6 +92,7 @@ class SummedRoute:
         self._kinds = kinds
         self._most_legs = max((chain.link.n_legs / kind.cost for kind in kinds for chain in kind.chains), default=0)
         self._closing_weights: dict[tuple[bool, int, int, int], ExpPoly] = {}
+        self._link_weights: dict[tuple[int, int], ExpPoly] = {}
         # Links have no order of their own, so they are sorted by when they were first met.
         self._link_numbers: dict[Link, int] = {}
         self._recursion = recursion_solver(ring, modes, self._rule)
@@ -183,6 +184,10 @@ class SummedRoute:
 
     # Placing a point
 
+    def _may_be_joined(self, link: Link, cut: _SummedCut) -> bool:
+        """Whether each psi leg of a point finds a line that it can close. If not, the state is spared."""
+        return not any(self._modes.response[component].keys().isdisjoint(cut.lines) for component in link.legs.psi)
+
     def _at_vertex_point(self, cut: _SummedCut, link: Link, kernels: tuple[Link, ...], budget: Budget) -> _SummedCut:
         """The cut at a point of a vertex, whose legs are yet to be joined. Its earlier points join the kernels."""
         if link.earlier is not None:
@@ -199,21 +204,30 @@ class SummedRoute:
                 left[kind.account] -= kind.cost
                 budget = tuple(left)
                 for weight, link in kind.chains:
-                    moves.append((weight, self._at_vertex_point(cut, link, cut.kernels, budget)))
+                    if self._may_be_joined(link, cut):
+                        moves.append((weight, self._at_vertex_point(cut, link, cut.kernels, budget)))
         return moves
 
     def _kernel_moves(self, cut: _SummedCut) -> Iterator[_SummedMove]:
         """The next point of a non-local vertex that the cut splits. Equal ones count together."""
         for i, count in _distinct_members(cut.kernels):
             link = cut.kernels[i]
-            weight = {link.factor: self._ring.domain.one * count}
-            yield weight, self._at_vertex_point(cut, link, _without_member(cut.kernels, i), cut.budget)
+            if self._may_be_joined(link, cut):
+                others = _without_member(cut.kernels, i)
+                yield self._link_weight(link, count), self._at_vertex_point(cut, link, others, cut.budget)
+
+    def _link_weight(self, link: Link, count: int) -> ExpPoly:
+        """Equal weights are one object, which is then packed only once."""
+        if (link.factor, count) not in self._link_weights:
+            one = self._ring.domain.one
+            self._link_weights[link.factor, count] = {link.factor: one if count == 1 else one * count}
+        return self._link_weights[link.factor, count]
 
     def _observable_moves(self, cut: _SummedCut, link: Link) -> Moves:
         """The next event of the observable."""
         psi, phi = link.legs
         at_event = _SummedCut(cut.lines, cut.kernels, link.earlier, cut.budget, psi, phi, link.simultaneous)
-        return [({link.factor: self._ring.domain.one}, at_event)]
+        return [(self._link_weight(link, 1), at_event)]
 
     def _start_moves(self, cut: _SummedCut) -> Moves:
         """At the start only initial vertices can be placed, and after them nothing may be left."""

@@ -5,14 +5,20 @@ of them, which then becomes 1.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache, reduce
+from functools import lru_cache
+from math import gcd, lcm
 
 import sympy as sp
+from sympy.external.gmpy import MPQ
 
+from .assembly import coefficient_and_factors, product_of, raised_factors, sum_of
 from .domains import Factored
 
-_MAX_COMPARED_TERMS = 8
-"""From a longer sum, only what all terms share is taken out."""
+_PowersByTerm = dict[sp.Expr, tuple[int, ...]]
+"""For each factor, its power in each term."""
+
+MAX_COMPARED_TERMS = 8
+"""From a longer sum, only what all terms share is taken out, and so the order of its terms is of no account."""
 
 
 @lru_cache(maxsize=4096)
@@ -20,81 +26,117 @@ def _operations(expr: sp.Expr) -> int:
     return max(len(expr.args) - 1, 1) + sum(map(_operations, expr.args)) if expr.args else 0
 
 
-def _size(term: Factored) -> int:
-    number = (abs(term.number.p) != 1) + (term.number.q != 1)
-    return number + sum(_operations(factor) + min(abs(power), 2) for factor, power in term.powers.items())
+def _quotient(left: Factored, right: Factored) -> Factored:
+    powers = left.powers
+    if right.powers:
+        powers = dict(powers)
+        for factor, power in right.powers.items():
+            powers[factor] = powers.get(factor, 0) - power
+        powers = {factor: power for factor, power in powers.items() if power}
+    return Factored(left.number / right.number, powers)
 
 
-def factored_product(left: Factored, right: Factored, exponent: int = 1) -> Factored:
-    """left * right**exponent"""
-    powers = dict(left.powers)
-    for factor, power in right.powers.items():
-        powers[factor] = powers.get(factor, 0) + exponent * power
-    return Factored(left.number * right.number**exponent, {factor: n for factor, n in powers.items() if n})
+def with_factor(term: Factored, factor: sp.Expr, power: int = 1) -> Factored:
+    """term * factor**power"""
+    if factor is sp.S.One or not power:
+        return term
+    powers = dict(term.powers)
+    powers[factor] = powers.get(factor, 0) + power
+    if not powers[factor]:
+        del powers[factor]
+    return Factored(term.number, powers)
 
 
 def _is_difference(expr: sp.Expr) -> bool:
-    return expr.is_Add and any(term.as_coeff_Mul()[0].is_negative for term in expr.args)
+    return expr.is_Add and any(coefficient_and_factors(term)[0].p < 0 for term in expr.args)
 
 
 def _with_differences_of_squares(powers: dict[sp.Expr, int]) -> dict[sp.Expr, int]:
     """(x - y)*(x + y) as x**2 - y**2."""
+    binomials = [(factor, power) for factor, power in powers.items() if factor.is_Add and len(factor.args) == 2]
+    if len(binomials) < 2:
+        return powers
     powers = dict(powers)
-    for factor, power in list(powers.items()):
-        if not (factor.is_Add and len(factor.args) == 2 and factor in powers):
+    for factor, power in binomials:
+        if factor not in powers:
             continue
         x, y = factor.args
-        partner = next((other for other in (x - y, y - x) if powers.get(other) == power), None)
+        x_less_y = sum_of([x, product_of(MPQ(-1), [y])])
+        y_less_x = product_of(MPQ(-1), [x_less_y])
+        partner = next((other for other in (x_less_y, y_less_x) if powers.get(other) == power), None)
         if partner is not None:
             del powers[factor], powers[partner]
-            product = x**2 - y**2 if partner == x - y else y**2 - x**2
+            product = x**2 - y**2 if partner is x_less_y else y**2 - x**2
             powers[product] = powers.get(product, 0) + power
     return powers
 
 
-def factored_formula(term: Factored) -> sp.Expr:
-    """A minus sign goes into a difference, if there is one."""
-    number, powers = term.number, _with_differences_of_squares(term.powers)
-    factors = []
-    for factor, power in powers.items():
-        if number < 0 and power % 2 and _is_difference(factor):
-            number, factor = -number, -factor
-        factors.append(factor**power)
-    return sp.Mul(number, *factors)
+def factored_formula(term: Factored, function: sp.Expr = sp.S.One) -> sp.Expr:
+    """term * function. A minus sign goes into a difference, if there is one."""
+    number, powers = term.number, []
+    for factor, power in _with_differences_of_squares(term.powers).items():
+        if power % 2 and factor.is_Add and number < 0 and _is_difference(factor):
+            number, factor = -number, product_of(MPQ(-1), [factor])
+        powers.append((factor, power))
+    factors = raised_factors(powers)
+    if len(factors) == 1 and factors[0].is_Add:
+        # The number goes into the brackets.
+        number, factors = MPQ(1), [product_of(number, factors)]
+    return product_of(number, [*factors, function])
 
 
-def _front_factors(terms: Sequence[Factored]) -> Iterator[Factored]:
-    factors = dict.fromkeys(factor for term in terms for factor in term.powers)
-    powers = {factor: [term.powers.get(factor, 0) for term in terms] for factor in factors}
+def _front_factors(terms: Sequence[Factored], powers: _PowersByTerm) -> Iterator[Factored]:
     shared = {factor: min(own, key=abs) for factor, own in powers.items() if min(own) * max(own) > 0}
-    if len(terms) > _MAX_COMPARED_TERMS:
-        yield Factored(sp.S.One, shared)
+    if len(terms) > MAX_COMPARED_TERMS:
+        yield Factored(MPQ(1), shared)
         return
-    number = reduce(sp.gcd, (term.number for term in terms))
-    if all(term.number < 0 for term in terms):
-        number = -number
+    numerators = [int(term.number.numerator) for term in terms]
+    sign = -1 if max(numerators) < 0 else 1
+    number = MPQ(sign * gcd(*numerators), lcm(*(int(term.number.denominator) for term in terms)))
     denominators = {factor: min(own) for factor, own in powers.items() if min(own)}
     yield terms[0]
-    for chosen in shared, denominators:
+    for chosen in [shared] if shared == denominators else [shared, denominators]:
         yield Factored(number, chosen)
-        yield Factored(sp.sign(number), chosen)
+        yield Factored(MPQ(sign), chosen)
+
+
+def _size_of_numbers(front: MPQ, numbers: Sequence[MPQ]) -> int:
+    """How many numerators and denominators are to be written, with one number in front."""
+    size = 0
+    for number in (front, *(number / front for number in numbers)):
+        size += (abs(number.numerator) != 1) + (number.denominator != 1)
+    return size
+
+
+@lru_cache(maxsize=4096)
+def _size_of_powers(front: int, powers: tuple[int, ...], operations: int) -> int:
+    """What one factor of so many operations takes to write, with one power of it in front."""
+    inside = [power - front for power in powers]
+    # A fraction within a fraction is hard to read, so there a division counts twice.
+    divisions = sum(power < 0 for power in inside)
+    return divisions + sum(operations + min(abs(power), 2) for power in (front, *inside) if power)
+
+
+def _best_front_factor(terms: Sequence[Factored]) -> Factored:
+    factors = dict.fromkeys(factor for term in terms for factor in term.powers)
+    powers = {factor: tuple([term.powers.get(factor, 0) for term in terms]) for factor in factors}
+    first, *others = _front_factors(terms, powers)
+    if not others:
+        return first
+    numbers = [term.number for term in terms]
+    operations = {factor: _operations(factor) for factor in factors}
+
+    def size_with(front: Factored) -> int:
+        sizes = (_size_of_powers(front.powers.get(factor, 0), powers[factor], n) for factor, n in operations.items())
+        return _size_of_numbers(front.number, numbers) + sum(sizes)
+
+    return min(first, *others, key=size_with)
 
 
 def common_factor_out(coefficients: Sequence[Factored], functions: Sequence[sp.Expr]) -> Factored:
     """The sum of coefficient*function, as a product. The functions stay inside, and the plainest should come first."""
     if len(coefficients) == 1:
-        return factored_product(coefficients[0], Factored(sp.S.One, {} if functions[0] == 1 else {functions[0]: 1}))
-
-    def size_with(front: Factored) -> int:
-        inside = [factored_product(coefficient, front, -1) for coefficient in coefficients]
-        # A fraction within a fraction is hard to read, so there a division counts twice.
-        divisions = sum(power < 0 for term in inside for power in term.powers.values())
-        return _size(front) + sum(map(_size, inside)) + divisions
-
-    first, *others = _front_factors(coefficients)
-    front = min(first, *others, key=size_with) if others else first
-    terms = [
-        factored_formula(factored_product(coefficient, front, -1)) * function
-        for coefficient, function in zip(coefficients, functions)
-    ]
-    return factored_product(front, Factored(sp.S.One, {sp.Add(*terms): 1}))
+        return with_factor(coefficients[0], functions[0])
+    front = _best_front_factor(coefficients)
+    terms = [factored_formula(_quotient(own, front), function) for own, function in zip(coefficients, functions)]
+    return with_factor(front, sum_of(terms))
