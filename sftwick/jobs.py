@@ -2,8 +2,9 @@
 
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise
+from itertools import cycle, pairwise
 from numbers import Integral
+from types import ModuleType
 from typing import TypeVar
 
 from tqdm import tqdm
@@ -13,6 +14,7 @@ Result = TypeVar("Result")
 
 _QUIET_SECONDS = 2.0
 _BATCHES_PER_WORKER = 4
+_RUNS_PER_SHARE = 16
 
 
 def progress(items: Iterable[Item], description: str, total: int | None = None) -> Iterable[Item]:
@@ -28,6 +30,19 @@ def check_n_jobs(n_jobs: int) -> None:
         raise ValueError(f"n_jobs must be a number of workers, or -1 for all cores; got {n_jobs!r}")
 
 
+def _joblib() -> ModuleType:
+    try:
+        import joblib
+    except ImportError as error:
+        raise ImportError("n_jobs needs joblib: install sftwick's `parallel` extra") from error
+    return joblib
+
+
+def _equal_runs(items: Sequence[Item], count: int) -> list[Sequence[Item]]:
+    cuts = [len(items) * i // count for i in range(count + 1)]
+    return [items[a:b] for a, b in pairwise(cuts)]
+
+
 def in_batches(
     work: Callable[[Iterable[Item]], list[Result]], items: Sequence[Item], n_jobs: int, description: str
 ) -> list[Result]:
@@ -38,11 +53,32 @@ def in_batches(
     check_n_jobs(n_jobs)
     if n_jobs == 1 or len(items) < 2:
         return work(progress(items, description))
-    try:
-        import joblib
-    except ImportError as error:
-        raise ImportError("n_jobs needs joblib: install sftwick's `parallel` extra") from error
+    joblib = _joblib()
     count = min(len(items), _BATCHES_PER_WORKER * joblib.effective_n_jobs(n_jobs))
-    cuts = [len(items) * i // count for i in range(count + 1)]
-    tasks = [joblib.delayed(work)(items[a:b]) for a, b in pairwise(cuts)]
+    tasks = [joblib.delayed(work)(batch) for batch in _equal_runs(items, count)]
     return [result for batch in joblib.Parallel(n_jobs=n_jobs)(progress(tasks, description)) for result in batch]
+
+
+def _dealt(items: Sequence[Item], n_shares: int) -> list[list[Item]]:
+    """Neighbours stay together in runs. These are dealt back and forth, which evens out a trend in their cost."""
+    runs = _equal_runs(items, min(len(items), _RUNS_PER_SHARE * n_shares))
+    shares: list[list[Item]] = [[] for _ in range(n_shares)]
+    for run, share in zip(runs, cycle([*shares, *reversed(shares)])):
+        share += run
+    return shares
+
+
+def in_shares(
+    work: Callable[[Iterable[Item]], Result], items: Sequence[Item], n_jobs: int, description: str
+) -> list[Result]:
+    """``work(share)``, for one share of the items on each joblib worker.
+
+    This is for items that reuse much of the work on earlier ones, which each further batch would have to do again.
+    """
+    check_n_jobs(n_jobs)
+    if n_jobs == 1 or len(items) < 2:
+        return [work(progress(items, description))]
+    joblib = _joblib()
+    shares = _dealt(items, min(len(items), joblib.effective_n_jobs(n_jobs)))
+    results = joblib.Parallel(n_jobs=n_jobs, batch_size=1)(joblib.delayed(work)(share) for share in shares)
+    return list(results)

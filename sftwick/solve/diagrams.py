@@ -3,15 +3,18 @@
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import groupby
+from typing import NamedTuple
 
 import sympy as sp
 
 from ..evaluate.diagram_integral import DiagramIntegral
 from ..exact.domains import NoClosedForm
 from ..exact.eigenvalues import diagonal_blocks, has_feedback
-from ..exact.integrator import Integrator, Portable
+from ..exact.exppoly import ExpPoly
+from ..exact.integrator import BaseIntegrator, Integrator, Portable
 from ..exact.stationary import StationaryIntegrator
-from ..jobs import in_batches, progress
+from ..jobs import in_batches, in_shares, progress
 from ..numeric.networks.from_theory import all_vanish
 from ..numeric.stability import undamped_rate
 from ..space.base import Contribution, Space, TimeIntegral
@@ -31,41 +34,52 @@ def _time_integrals(calculation: Calculation, order: int) -> list[TimeIntegral]:
     return [one for part, _, diagrams in sets for one in calculation.space.time_integrals(part, diagrams)]
 
 
-def _sum_in_worker(
-    theory: Theory,
-    observables: Sequence[Observable],
-    times: TimeOrder,
-    by_resolvent: bool,
-    jobs: Iterable[tuple[int, Diagram]],
-) -> list[Portable]:
+class _DiagramJob(NamedTuple):
+    order: int
+    observable: int
+    """Its number among those of the integrator."""
+    diagram: Diagram
+
+
+def _sums_by_order(
+    integrator: BaseIntegrator, observables: Sequence[Observable], jobs: Iterable[_DiagramJob]
+) -> dict[int, ExpPoly]:
+    """The jobs come sorted by their order."""
+    sums = {}
+    for order, own in groupby(jobs, lambda job: job.order):
+        sums[order] = integrator.ring.sum(integrator.diagram(observables[job.observable], job.diagram) for job in own)
+    return sums
+
+
+def _sums_in_worker(
+    theory: Theory, observables: Sequence[Observable], times: TimeOrder, by_resolvent: bool, jobs: Iterable[_DiagramJob]
+) -> dict[int, Portable]:
     integrator = new_integrator(theory, observables, times, by_resolvent)
-    total = integrator.ring.sum(integrator.diagram(observables[n], diagram) for n, diagram in jobs)
-    return [integrator.export(total)]
+    return {order: integrator.export(total) for order, total in _sums_by_order(integrator, observables, jobs).items()}
 
 
 def in_one_theory(calculation: Calculation) -> list[Case[Orders]]:
     """One integrator takes all diagrams, and adds those of an order before it writes a formula."""
     space, n_jobs = calculation.space, calculation.settings.n_jobs
+    description = f"diagrams through order {max(calculation.orders, default=0)}"
 
     def value(times: TimeOrder) -> Orders:
         # If the linear problem has no closed form, that shows here, before large tables are built.
         calculation.integrator(calculation.observables, times)
-        integrals = {order: _time_integrals(calculation, order) for order in calculation.orders}
-        observables = list(dict.fromkeys(one.observable for own in integrals.values() for one in own))
+        integrals = [(order, one) for order in calculation.orders for one in _time_integrals(calculation, order)]
+        observables = list(dict.fromkeys(one.observable for _, one in integrals))
         numbers = {observable: n for n, observable in enumerate(observables)}
+        jobs = [_DiagramJob(order, numbers[one.observable], one.diagram) for order, one in integrals]
         integrator = calculation.integrator(observables, times)
-        orders = {}
-        for order, own in integrals.items():
-            jobs = [(numbers[one.observable], one.diagram) for one in own]
-            if n_jobs == 1:
-                values = (
-                    integrator.diagram(observables[n], diagram) for n, diagram in progress(jobs, f"order {order}")
-                )
-            else:
-                work = partial(_sum_in_worker, space.theory, observables, times, calculation.by_resolvent)
-                values = (integrator.absorb(part) for part in in_batches(work, jobs, n_jobs, f"order {order}"))
-            orders[order] = integrator.ring.sum(values)
-        return formulas(integrator, orders, calculation)
+        if n_jobs == 1:
+            sums = _sums_by_order(integrator, observables, progress(jobs, description))
+        else:
+            work = partial(_sums_in_worker, space.theory, observables, times, calculation.by_resolvent)
+            shares = in_shares(work, jobs, n_jobs, description)
+            sums = {}
+            for order in calculation.orders:
+                sums[order] = integrator.ring.sum(integrator.absorb(share.get(order, [])) for share in shares)
+        return formulas(integrator, {order: sums.get(order, {}) for order in calculation.orders}, calculation)
 
     return over_time_orders(calculation.observables, space.system.start, value)
 

@@ -1,5 +1,6 @@
 """A question's diagrams as a ``PerturbativeResult``. A term's value is worked out when it is asked for."""
 
+from collections import ChainMap
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -8,7 +9,8 @@ from math import factorial, prod
 import sympy as sp
 
 from ..algebra.composite import CompositeOperator
-from ..jobs import in_batches
+from ..exact.assembly import TakenApart, put_together, taken_apart
+from ..jobs import in_shares, progress
 from ..parsing.questions import Question
 from ..space.base import Space
 from ..space.choice import choose_space
@@ -34,9 +36,17 @@ def _each_value(calculation: Calculation, counts: Counts, numbers: Iterable[int]
     return values
 
 
+def _values_in_worker(calculation: Calculation, counts: Counts, numbers: Iterable[int]) -> dict[int, TakenApart]:
+    share = list(numbers)
+    return dict(zip(share, map(taken_apart, _each_value(calculation, counts, share))))
+
+
 def _values(calculation: Calculation, counts: Counts, numbers: Sequence[int]) -> list[sp.Expr]:
-    work = partial(_each_value, calculation, counts)
-    return in_batches(work, numbers, calculation.settings.n_jobs, f"order {sum(counts)}")
+    n_jobs, description = calculation.settings.n_jobs, f"order {sum(counts)}"
+    if n_jobs == 1 or len(numbers) < 2:
+        return _each_value(calculation, counts, progress(numbers, description))
+    values = ChainMap(*in_shares(partial(_values_in_worker, calculation, counts), numbers, n_jobs, description))
+    return [put_together(values[number]) for number in numbers]
 
 
 def _choices(calculation: Calculation, n_vertices: int) -> Iterator[Counts]:
