@@ -27,6 +27,15 @@ JOBS = {
     "grid, by sft-wick": "sft_wick_grid()",
     "closed form, order 6": "closed_form(6)",
     "closed form, order 8": "closed_form(8)",
+    "closed form, order 10": "closed_form(10)",
+    "closed form, order 12": "closed_form(12)",
+    "table, order 4, with expressions": "table_with_expressions(4)",
+    "coloured pair, order 2": "coloured_pair(2)",
+    "coloured pair, order 3": "coloured_pair(3)",
+    "three times, with a force and ringing noise": "three_times()",
+    "exact mean through order 9": "mean_by_diagrams(9, 1)",
+    "exact mean through order 9, two cores": "mean_by_diagrams(9, 2)",
+    "exact mean through order 9, two cores on dask": "on_dask(mean_by_diagrams, 9, 2)",
     "each diagram of order 6": "each_diagram(6)",
     "symbolic, order 2": "symbolic(2, False)",
     "symbolic and stationary, order 4": "symbolic(4, True)",
@@ -44,6 +53,7 @@ import json, os, resource, time
 if {pinned} and hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 from tests.benchmarks.{module} import *
+{more}
 begin = time.perf_counter()
 found = {call}
 report = {{"seconds": time.perf_counter() - begin, "result": str(found)}} | (found if isinstance(found, dict) else {{}})
@@ -62,7 +72,10 @@ def peers_python():
 
 def measure(description, call):
     peer = ", by " in description
-    script = TIMER.format(pinned="two cores" not in description, module="peers" if peer else "jobs", call=call)
+    more = "" if peer else "from tests.benchmarks.exact import *"
+    script = TIMER.format(
+        pinned="two cores" not in description, module="peers" if peer else "jobs", more=more, call=call
+    )
     command = [peers_python() if peer else sys.executable, "-c", script]
     run = subprocess.run(
         command, cwd=ROOT, env={**os.environ, "OMP_NUM_THREADS": "1"}, stdout=subprocess.PIPE, check=True
