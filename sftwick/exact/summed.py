@@ -146,6 +146,14 @@ class SummedRoute:
             floating += self._kernel_moves(cut)
         return cut_rule(cut.observable, event, floating, self._drift_moves(cut))
 
+    def _legs_to_come(self, cut: _SummedCut, budget: Budget) -> int:
+        """The most that the points before this instant can have. With no budget, that is what they have."""
+        count = round(sum(budget) * self._most_legs)
+        for link in (*cut.kernels, cut.observable):
+            if link is not None:
+                count += link.n_legs
+        return count
+
     # Joining a leg
 
     def _closings(self, cut: _SummedCut, response: bool, component: int) -> Iterator[tuple[ExpPoly, tuple[int, ...]]]:
@@ -172,11 +180,7 @@ class SummedRoute:
         closings = self._closings(cut, response=False, component=component)
         moves = [(weight, _SummedCut(lines, *all_but_lines)) for weight, lines in closings]
 
-        legs_to_come = len(other_legs) + round(sum(cut.budget) * self._most_legs)
-        for link in (*cut.kernels, cut.observable):
-            if link is not None:
-                legs_to_come += link.n_legs
-        if len(cut.lines) < legs_to_come:
+        if len(cut.lines) < len(other_legs) + self._legs_to_come(cut, cut.budget):
             for mode, weight in self._modes.opening[component].items():
                 lines = tuple(sorted((*cut.lines, mode)))
                 moves.append((weight, _SummedCut(lines, *all_but_lines)))
@@ -186,7 +190,10 @@ class SummedRoute:
 
     def _may_be_joined(self, link: Link, cut: _SummedCut) -> bool:
         """Whether each psi leg of a point finds a line that it can close. If not, the state is spared."""
-        return not any(self._modes.response[component].keys().isdisjoint(cut.lines) for component in link.legs.psi)
+        for component in link.legs.psi:
+            if self._modes.response[component].keys().isdisjoint(cut.lines):
+                return False
+        return len(link.legs.psi) <= len(cut.lines)
 
     def _at_vertex_point(self, cut: _SummedCut, link: Link, kernels: tuple[Link, ...], budget: Budget) -> _SummedCut:
         """The cut at a point of a vertex, whose legs are yet to be joined. Its earlier points join the kernels."""
@@ -203,8 +210,12 @@ class SummedRoute:
                 left = list(cut.budget)
                 left[kind.account] -= kind.cost
                 budget = tuple(left)
+                unmatched = len(cut.lines) - self._legs_to_come(cut, budget)
+                is_last = not any(budget)
                 for weight, link in kind.chains:
-                    if self._may_be_joined(link, cut):
+                    # The vertex must close the lines that nothing earlier can, and the last must leave no odd leg.
+                    spare_legs = link.n_legs - unmatched
+                    if spare_legs >= 0 and not (is_last and spare_legs % 2) and self._may_be_joined(link, cut):
                         moves.append((weight, self._at_vertex_point(cut, link, cut.kernels, budget)))
         return moves
 
