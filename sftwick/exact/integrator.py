@@ -23,7 +23,7 @@ from ..theory.problem import Interaction, Term, Theory
 from ..theory.traversal import expressions
 from ..topology.graph import Diagram
 from .chains import Chain, Linker, OrderedTerm, ordered_terms, tensor_terms
-from .domains import Domain
+from .domains import Domain, Rationals
 from .events import EventOrder, observable_orders, vertex_orders
 from .exppoly import ExpPoly, Ring
 from .formula import at_infinity, to_formula
@@ -32,6 +32,8 @@ from .propagators import ByEigenvalues, driving_exponentials
 from .reading import constant_exppoly
 from .single import SingleRoute, VertexChains
 from .summed import SummedRoute, VertexKind
+
+_KEPT_FORMULAS = 2000
 
 
 class LinearSolution(Protocol):
@@ -89,6 +91,7 @@ class BaseIntegrator:
         self.ring = self._smallest_ring(observables)
         self._vertex_chains: dict[int, VertexChains] = {}
         self._observable_chains: dict[Observable, list[Chain]] = {}
+        self._formulas: dict[tuple[frozenset, frozenset | None], sp.Expr] = {}
 
     # Values
 
@@ -118,7 +121,16 @@ class BaseIntegrator:
     def formula(self, value: ExpPoly, couplings: Set[sp.Symbol] | None = None) -> sp.Expr:
         """The value as an expression in the fixed times; see ``to_formula``."""
         self.ring.domain.renew_allowance()
-        return to_formula(self.ring, value, dict(enumerate(self._times, 1)), self._start, couplings)
+        times = dict(enumerate(self._times, 1))
+        if not isinstance(self.ring.domain, Rationals):
+            return to_formula(self.ring, value, times, self._start, couplings)
+        # Many diagrams have the value of another, such as their mirror image. With rationals that is quick to see.
+        asked = (frozenset(value.items()), None if couplings is None else frozenset(couplings))
+        if asked not in self._formulas:
+            if len(self._formulas) >= _KEPT_FORMULAS:
+                self._formulas.clear()
+            self._formulas[asked] = to_formula(self.ring, value, times, self._start, couplings)
+        return self._formulas[asked]
 
     def number(self, value: ExpPoly, times: Sequence[MpNumber]) -> MpNumber:
         """A polynomial with rounded coefficients, at mpmath numbers for the fixed times."""

@@ -13,6 +13,7 @@ divides each term by its rate, and d differentiates only the power of t, then
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import dataclass
 from operator import add, mul, sub
 from typing import NamedTuple
 
@@ -26,6 +27,17 @@ from .polynomials import FLINT_HAS_POLYNOMIALS, Exponents, Polynomial, Polynomia
 
 _MAX_VARIABLES = 64
 """Every term holds an exponent for every variable, and so with more than these the keys are the quicker."""
+
+
+@dataclass(slots=True)
+class Packed:
+    """A value. Each product adds the bias once more, which is taken off only when the value is integrated."""
+
+    polynomial: Polynomial
+    extra_biases: int = 0
+
+    def __len__(self) -> int:
+        return len(self.polynomial)
 
 
 class _Side(NamedTuple):
@@ -76,9 +88,10 @@ class PackedRing:
                 self._sides.append(_Side(i, variable ** (self._bias + 1), variable**self._bias / rate))
         self._zero = self._polynomials.constant(0)
         self.one = self.pack(ring.one)
+        self._whole_bias = self.one.polynomial
 
         # A dictionary has no hash. Each weight is kept beside its packed form, so that its id stays its own.
-        self._weights: dict[int, tuple[ExpPoly, Polynomial]] = {}
+        self._weights: dict[tuple[int, int], tuple[ExpPoly, Polynomial]] = {}
         self._inverse_rates: dict[Exponents, Polynomial] = {}
 
     def _digits_of(self, register: int) -> range:
@@ -94,18 +107,21 @@ class PackedRing:
 
     # From and to keys
 
-    def pack(self, poly: ExpPoly) -> Polynomial:
+    def pack(self, poly: ExpPoly) -> Packed:
         terms = {}
         for key, number in poly.items():
             digits = tuple(map(add, self._ring.digits(key), self._biases))
             mirrored = (2 * self._bias - digits[0],) if self._has_mirror else ()
             for roots, rational in self._domain.coordinates(number).items():
                 terms[digits + roots + mirrored] = rational
-        return self._polynomials.from_terms(terms)
+        return Packed(self._polynomials.from_terms(terms))
 
-    def unpack(self, packed: Polynomial) -> ExpPoly:
+    def _biased_once(self, value: Packed) -> Polynomial:
+        return value.polynomial / self._whole_bias**value.extra_biases if value.extra_biases else value.polynomial
+
+    def unpack(self, value: Packed) -> ExpPoly:
         coordinates: dict[int, dict[Exponents, MPQ]] = defaultdict(dict)
-        for exponents, rational in self._polynomials.terms(packed).items():
+        for exponents, rational in self._polynomials.terms(self._biased_once(value)).items():
             key = sum(map(mul, exponents, self._keys)) - self._key_of_biases
             coordinates[key][exponents[self._roots]] = rational
         return {key: self._domain.from_coordinates(own) for key, own in coordinates.items()}
@@ -118,49 +134,54 @@ class PackedRing:
             packed = packed % relation
         return packed
 
-    def dot(self, pairs: Iterable[tuple[ExpPoly, Polynomial]]) -> Polynomial:
-        """The sum of weight * value."""
-        total = self._zero
-        for weight, value in pairs:
-            if id(weight) not in self._weights:
-                self._weights[id(weight)] = (weight, self.pack(weight))
-            _, factor = self._weights[id(weight)]
-            total = total + factor * value if total else factor * value
-        # A product has the bias twice.
-        return self._reduced(total / self.one)
+    def _factor(self, weight: ExpPoly, extra_biases: int) -> Polynomial:
+        asked = (id(weight), extra_biases)
+        if asked not in self._weights:
+            self._weights[asked] = (weight, self.pack(weight).polynomial * self._whole_bias**extra_biases)
+        _, factor = self._weights[asked]
+        return factor
 
-    def sum(self, terms: Iterable[Polynomial]) -> Polynomial:
-        return sum(terms, self._zero)
+    def dot(self, pairs: Iterable[tuple[ExpPoly, Packed]]) -> Packed:
+        """The sum of weight * value. The weights make up for the biases that some values lack."""
+        pairs = list(pairs)
+        if not pairs:
+            return Packed(self._zero)
+        most = max([value.extra_biases for _, value in pairs])
+        first, *others = [self._factor(weight, most - value.extra_biases) * value.polynomial for weight, value in pairs]
+        return Packed(self._reduced(sum(others, first)), most + 1)
+
+    def sum(self, terms: Iterable[Packed]) -> Packed:
+        return Packed(sum(map(self._biased_once, terms), self._zero))
 
     # Values at a time
 
-    def at_zero(self, packed: Polynomial, register: int) -> Polynomial:
+    def at_zero(self, value: Packed, register: int) -> Packed:
         """At t = 0 a term with a power of t vanishes, and an exponential is 1. Only for the running time."""
         assert register == RUNNING
         *exponentials, t = self._digits_of(RUNNING)
-        without_powers = packed % self._variables[t]
-        return without_powers.subs(dict.fromkeys([*self._mirror, *exponentials], 1)) * self._running_bias
+        without_powers = self._biased_once(value) % self._variables[t]
+        return Packed(without_powers.subs(dict.fromkeys([*self._mirror, *exponentials], 1)) * self._running_bias)
 
-    def at(self, packed: Polynomial, target: int) -> Polynomial:
+    def at(self, value: Packed, target: int) -> Packed:
         """With the running time set equal to that of ``target``, which may be the start."""
         if target == START and self._ring.stationary:
-            return self.pack(self._ring.at(self.unpack(packed), START))
+            return self.pack(self._ring.at(self.unpack(value), START))
         if target == START:
-            return self.at_zero(packed, RUNNING)
+            return self.at_zero(value, RUNNING)
         replacements = list(self._variables)
         for running, fixed in zip(self._digits_of(RUNNING), self._digits_of(target)):
             replacements[running] = self._variables[fixed]
-        moved = packed.subs(dict.fromkeys(self._mirror, 1)).compose(*replacements)
+        moved = self._biased_once(value).subs(dict.fromkeys(self._mirror, 1)).compose(*replacements)
         *exponentials, _ = self._digits_of(target)
-        return moved / self._biased(exponentials) * self._running_bias
+        return Packed(moved / self._biased(exponentials) * self._running_bias)
 
     # Integrals
 
-    def integral(self, packed: Polynomial, lower: int) -> Polynomial:
+    def integral(self, value: Packed, lower: int) -> Packed:
         """Over the running time, from the time of ``lower`` up to the running time itself."""
         t = self._digits_of(RUNNING)[-1]
         over_rates = self._over_rational_rates if self._has_mirror else self._over_any_rates
-        indefinite = self._zero
+        packed, indefinite = self._biased_once(value), self._zero
         while packed:
             divided, without_rate = over_rates(packed)
             divided = self._reduced(divided)
@@ -168,7 +189,7 @@ class PackedRing:
             if without_rate:
                 indefinite = indefinite + without_rate.integral(t)
             packed = -divided.derivative(t)
-        return indefinite - self.at(indefinite, lower)
+        return Packed(indefinite - self.at(Packed(indefinite), lower).polynomial)
 
     def _over_rational_rates(self, packed: Polynomial) -> tuple[Polynomial, Polynomial]:
         """H of the terms that have a rate, and the other terms.
@@ -180,6 +201,8 @@ class PackedRing:
             lowered, packed = divmod(packed, side.first_power)
             if lowered:
                 divided = divided + lowered.integral(side.variable) * side.bias_over_rate
+            if not packed:
+                break
         return divided, packed
 
     def _over_any_rates(self, packed: Polynomial) -> tuple[Polynomial, Polynomial]:
@@ -201,5 +224,5 @@ class PackedRing:
             digits = map(sub, map(int, exponents), self._biases)
             rate = self._ring.rate(sum(map(mul, digits, self._keys)))
             inverse = {0: self._domain.inverse(rate)} if rate else {}
-            self._inverse_rates[exponents] = self.pack(inverse) / self.one
+            self._inverse_rates[exponents] = self.pack(inverse).polynomial / self._whole_bias
         return self._inverse_rates[exponents]
