@@ -82,6 +82,8 @@ class System:
     """Those that a stationary state depends on."""
     far_past: tuple[sp.Expr, ...] = ()
     """A state that has those totals."""
+    counts_particles: bool = False
+    """Then no component is negative, unless a background has been subtracted."""
 
     @property
     def dimension(self) -> int:

@@ -96,8 +96,8 @@ def read_reactions(reactions: object, initial: object, start: object) -> System:
     ]
     table = {noise: jumps for noise, (_, jumps) in zip(noises, read)}
     if plain_expression(start, "start") is not -sp.oo:
-        return read_system(equations, table, initial, start, "ito")
-    system = read_system(equations, table, None, start, "ito")
+        return replace(read_system(equations, table, initial, start, "ito"), counts_particles=True)
+    system = replace(read_system(equations, table, None, start, "ito"), counts_particles=True)
     counts = _counts_in_the_far_past(species, initial)
     totals = _conserved_totals(species, [changes for changes, _ in read], counts)
     return replace(

@@ -65,7 +65,8 @@ class _Regression:
         """The state at each of the times."""
         self._kicks: dict[int, list[sp.Symbol]] = defaultdict(list)
         self._accumulators: list[_Accumulator] = []
-        self._expected, self._generator = cache(self._expected_of), cache(self._generator_up_to)
+        self._generator, self._average = cache(self._generator_up_to), cache(self._average_of)
+        self._evolved, self._expected = cache(self._evolved_of), cache(self._expected_of)
         self.value = self._average(len(times), self._observable(term))
 
     def _at(self, one: Insertion) -> sp.Symbol:
@@ -111,12 +112,12 @@ class _Regression:
                 integrands[one.symbol] = one.integrand.subs(time(0), 0) - self._rates.get(rate, rate) * one.symbol
         return Generator(self._system, integrands)
 
-    def _average(self, n: int, function: sp.Expr) -> sp.Expr:
+    def _average_of(self, n: int, function: sp.Expr) -> sp.Expr:
         """Of a function of the state just after time n, and of the states at that time and the earlier ones."""
         state = self._system.state
         for kicked in self._kicks[n]:
             function = function.diff(kicked)
-        not_begun = {one.symbol: 0 for one in self._accumulators if self._times.index(one.lower) >= n}
+        not_begun = {one.symbol: sp.S.Zero for one in self._accumulators if self._times.index(one.lower) >= n}
         function = function.xreplace(dict(zip(self._symbols[n], state)) | not_begun)
         if n == 0:
             return sp.Add(*(value * initial_moment(self._system, f) for f, value in in_basis(function, state).items()))
@@ -128,23 +129,28 @@ class _Regression:
             ]
         return sp.Add(*terms)
 
-    def _expected_of(self, n: int, present: sp.Expr, past: sp.Expr) -> sp.Expr:
-        """Of a basis function at time n, times one of the earlier states."""
+    def _evolved_of(self, n: int, present: sp.Expr) -> tuple[sp.Expr, dict[sp.Dummy, sp.Expr]]:
+        """The average of a basis function at time n. Its symbols stand for those of others at the time before."""
         equations = self._generator(n).closed_equations([present])
-        factor, initial = sp.S.One, []
+        factor, before = sp.S.One, {sp.Dummy(): function for function in equations}
         if n == 1 and self._system.stationary:
+            if present == 1:
+                return sp.S.One, {}
             equations.pop(sp.S.One, None)
+            before = {}
             for one in (one for one in self._accumulators if one.lower is -sp.oo and present.has(one.symbol)):
                 factor *= sp.exp(self._decay(one) * self._times[1]) ** sp.degree(present, one.symbol)
-            if present == 1:
-                return sp.S.One
-        else:
-            initial = [self._average(n - 1, function * past) for function in equations]
-        mean = _linear_model(equations, initial, self._times[n - 1])
+        mean = _linear_model(equations, list(before), self._times[n - 1])
         try:
-            return factor * mean(list(equations).index(present), (), self._times[n])
+            return factor * mean(list(equations).index(present), (), self._times[n]), before
         except ValueError as error:
             raise ValueError(f"in the equations of the moments, which may be infinite: {error}") from None
+
+    def _expected_of(self, n: int, present: sp.Expr, past: sp.Expr) -> sp.Expr:
+        """Of a basis function at time n, times one of the earlier states."""
+        value, before = self._evolved(n, present)
+        needed = value.free_symbols & before.keys()
+        return expanded(value.xreplace({symbol: self._average(n - 1, before[symbol] * past) for symbol in needed}))
 
 
 def _fixed_points(system: System, terms: Sequence[OperatorProduct]) -> list[Observable]:

@@ -60,7 +60,15 @@ def _stable(drifts: Sequence[sp.Expr], state: Sequence[sp.Symbol], points: Seque
     return [point for point, linear in finite.items() if undamped_rate(linear) is None]
 
 
+def _is_negative(value: sp.Expr) -> bool:
+    """For all the values of its symbols that are tried. A number that is only rounding is not."""
+    samples = (evalf(value.xreplace(point)) for point in sample_points(value.free_symbols, _SAMPLES))
+    return all(sample.is_comparable and sample < (-1e-12 if value.is_Float else 0) for sample in samples)
+
+
 def _only_one(system: System, stable: Sequence[StateValues], how: str) -> StateValues:
+    if system.counts_particles and not system.background:
+        stable = [point for point in stable if not any(map(_is_negative, point))]
     if len(stable) != 1:
         found = "; ".join(", ".join(str(system.shown(value)) for value in point) for point in stable) or "none"
         raise ValueError(f"no single stable fixed point is known{how} (found: {found}); {NAME_THE_BACKGROUND}")
@@ -187,8 +195,9 @@ def _numeric_fixed_point(system: System, drifts: Sequence[sp.Expr]) -> StateValu
     found = flow.stable_points()
     if system.background and found:
         found = [min(found, key=lambda point: float(np.linalg.norm(point)))]
-    _only_one(system, [tuple(sp.Float(value, 6) for value in point) for point in found], "")
-    return _in_closed_form(drifts, state, _polished(drifts, state, flow, found[0]))
+    shown = [tuple(sp.Float(value, 6) for value in point) for point in found]
+    point = found[shown.index(_only_one(system, shown, ""))]
+    return _in_closed_form(drifts, state, _polished(drifts, state, flow, point))
 
 
 def _with_stand_ins(system: System, point: StateValues) -> FixedPoint:
@@ -219,7 +228,7 @@ def _check_no_other_well(
     if sp.Tuple(*drifts).has(sp.I, AppliedUndef):
         return
     flow = _Flow([drift.xreplace(sample) for drift in drifts], system.state)
-    found = flow.stable_points()
+    found = [other for other in flow.stable_points() if not system.counts_particles or other.min() > -1e-12]
     if len(found) > 1 and any(flow.are_one(other, _at_sample(point, sample).real) for other in found):
         raise ValueError(
             f"no single stable fixed point is known: for some values of the symbols there are {len(found)}; "

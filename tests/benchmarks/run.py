@@ -29,6 +29,15 @@ JOBS = {
     "grid, by sft-wick": "sft_wick_grid()",
     "closed form, order 6": "closed_form(6)",
     "closed form, order 8": "closed_form(8)",
+    "closed form, order 10": "closed_form(10)",
+    "closed form, order 12": "closed_form(12)",
+    "table, order 4, with expressions": "table_with_expressions(4)",
+    "coloured pair, order 2": "coloured_pair(2)",
+    "coloured pair, order 3": "coloured_pair(3)",
+    "three times, with a force and ringing noise": "three_times()",
+    "exact mean through order 9": "mean_by_diagrams(9, 1)",
+    "exact mean through order 9, two cores": "mean_by_diagrams(9, 2)",
+    "exact mean through order 9, two cores on dask": "on_dask(mean_by_diagrams, 9, 2)",
     "each diagram of order 6": "each_diagram(6)",
     "symbolic, order 2": "symbolic(2, False)",
     "symbolic and stationary, order 4": "symbolic(4, True)",
@@ -51,12 +60,25 @@ QUADRATURE = {
     "curve by quadrature, two cores": "curve(2)",
     "curve by quadrature, SciPy baseline": "curve_baseline()",
 }
-JOBS |= QUADRATURE
+JOBS |= QUADRATURE | {
+    "feedback loop, four symbols, order 1": "feedback_loop()",
+    "two oscillators, symbolic, order 1": "two_oscillators()",
+    "network of 10, order 2, exact": "network(10, 2)",
+    "driven pair": "driven()",
+    "driven pair, SciPy baseline": "driven_baseline()",
+    "Robertson's kinetics": "robertson()",
+    "Robertson's kinetics, SciPy baseline": "robertson_baseline()",
+    **{f"network of {size}, order 1": f"network({size}, 1)" for size in (10, 100, 1000)},
+    **{f"network of {size}, order 1, SciPy baseline": f"network_baseline({size})" for size in (10, 100, 1000)},
+    "network of 30, order 2": "network(30, 2)",
+    "ten species through 1/V": "ten_species()",
+}
+MODULES = ["jobs", "exact", "quadrature", "markov"]
 TIMER = """
 import json, os, resource, time
 if {pinned} and hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-from tests.benchmarks.{module} import *
+{imports}
 begin = time.perf_counter()
 found = {call}
 report = {{"seconds": time.perf_counter() - begin, "result": str(found)}} | (found if isinstance(found, dict) else {{}})
@@ -75,8 +97,8 @@ def peers_python():
 
 def measure(description, call):
     peer = ", by " in description
-    module = "peers" if peer else "quadrature" if description in QUADRATURE else "jobs"
-    script = TIMER.format(pinned="two cores" not in description, module=module, call=call)
+    imports = "\n".join(f"from tests.benchmarks.{module} import *" for module in (["peers"] if peer else MODULES))
+    script = TIMER.format(pinned="two cores" not in description, imports=imports, call=call)
     command = [peers_python() if peer else sys.executable, "-c", script]
     run = subprocess.run(
         command, cwd=ROOT, env={**os.environ, "OMP_NUM_THREADS": "1"}, stdout=subprocess.PIPE, check=True
