@@ -177,7 +177,9 @@ def _tidied(expr: sp.Expr) -> sp.Expr:
     coefficients = defaultdict(list)
     for term in sp.Add.make_args(expanded(expr)):
         rational = [
-            factor for factor in sp.Mul.make_args(term) if factor.is_rational_function() and not factor.has(sp.E)
+            factor
+            for factor in sp.Mul.make_args(term)
+            if factor.is_rational_function() and not factor.has(sp.E, sp.Function)
         ]
         function = sp.powsimp(term / sp.Mul(*rational)).replace(sp.exp, lambda x: sp.exp(sp.factor_terms(sp.expand(x))))
         coefficients[function].append(sp.Mul(*rational))
