@@ -321,7 +321,7 @@ class Langevin:
         """Means and standard errors of an observable, or of a list of them, over simulated trajectories.
 
         The observable is any function of the fields at numeric positions. Its one symbol for time takes each of
-        ``times``. Steps are Heun's, at most ``dt`` long.
+        ``times``. Steps are Heun's, at most ``dt`` long. A process that only jumps is simulated exactly.
 
         :param sampler: for noise that is not Gaussian: ``sampler(rng, edges, positions, samples)`` gives the noise,
             averaged over each step between the times ``edges``, as an array of shape (steps, noises, positions,

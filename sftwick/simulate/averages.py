@@ -21,8 +21,10 @@ from ..numeric.arithmetic import Doubles
 from ..parsing.observables import as_insertion, read_expression
 from ..parsing.operators import Insertion
 from .burn_in import burn_in
+from .forgetting import burn_in_with_jumps
 from .noise import Sampler
-from .stepper import RUNAWAY, Stepper, time_grid
+from .schemes import check_scheme, longest_step, stepper_for
+from .stepper import RUNAWAY, time_grid
 
 _BATCH = 4096
 _BATCH_FLOATS = 2**24
@@ -55,8 +57,6 @@ class Sampling:
 
 
 def _check_system(system: System) -> None:
-    if system.jumps or any(variables(part.value) for part in system.cumulants):
-        raise ValueError("jumps, and cumulants that hold fields, cannot be simulated")
     if any(any(variable.jet) for variable in variables(sp.Tuple(*system.drifts))):
         raise ValueError("derivatives in space cannot be simulated; type the equations of a lattice instead")
     if missing := system.parameters | {f for f in system.given_functions if not hasattr(f, "_imp_")}:
@@ -151,15 +151,19 @@ class _RunningMean:
 
 def _run(system: System, measurement: _Measurement, sampling: Sampling) -> _RunningMean:
     samples, earliest = sampling.samples, measurement.instants[0]
-    if system.stationary:
+    check_scheme(system, sampling.sampler)
+    if system.stationary and system.jumps:
+        first = earliest - burn_in_with_jumps(system, measurement.sites, earliest, sampling.dt)
+    elif system.stationary:
         first = earliest - burn_in(system, measurement.sites, earliest, sampling.dt, sampling.sampler)
     else:
         first = float(system.start)
     if earliest < first:
         raise ValueError(f"the time {earliest:g} is before the start, {system.start}")
-    grid, marks = time_grid(measurement.instants, first, sampling.dt)
+    step = longest_step(system, measurement.instants[-1] - first, sampling.dt)
+    grid, marks = time_grid(measurement.instants, first, step)
     limits.SAMPLE_STEPS.check(samples * len(grid))
-    stepper = Stepper(system, measurement.sites, grid, sampling.sampler)
+    stepper = stepper_for(system, measurement.sites, grid, sampling.sampler, sampling.dt, samples)
 
     floats = stepper.noise.floats_per_sample + measurement.floats_per_sample
     batch = max(1, min(_BATCH, _BATCH_FLOATS // floats))

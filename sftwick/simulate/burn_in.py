@@ -13,7 +13,8 @@ from ..numeric.stability import leading_rates
 from ..precision import evalf
 from ..theory.times import time
 from .noise import Sampler
-from .stepper import RUNAWAY, Stepper, time_grid
+from .schemes import stepper_for
+from .stepper import RUNAWAY, time_grid
 
 _FIRST_RELAXATIONS = 8
 _DOUBLINGS = 9
@@ -41,7 +42,7 @@ def burn_in(system: System, sites: Sequence[Site], earliest: float, dt: float, s
     span = _FIRST_RELAXATIONS / slowest if slowest > 1e-9 else 1000 * dt
     for _ in range(_DOUBLINGS):
         grid, marks = time_grid(np.array([earliest]), earliest - span, dt)
-        stepper = Stepper(system, sites, grid, sampler)
+        stepper = stepper_for(system, sites, grid, sampler, dt, _PILOTS)
         with np.errstate(all="ignore"):
             (fresh,) = stepper.run(np.random.default_rng(0), _PILOTS, marks)
             (settled,) = stepper.run(np.random.default_rng(0), _PILOTS, marks, np.roll(fresh, 1, axis=-1))

@@ -4,6 +4,7 @@ import numpy as np
 import sympy as sp
 
 import sftwick as sw
+from tests.benchmarks.reactions import dimerisation  # noqa: F401
 from tests.symbols import D, cubic_theory, delta, g, gamma, orders, quartic, r, s, t, tau, two_component, u, v
 
 PAIR = u(0, t) * u(r, t)

@@ -3,6 +3,7 @@
 import time
 
 import feyngraph
+import gillespy2
 import numpy as np
 import sft_wick
 
@@ -43,3 +44,18 @@ def feyngraph_table(order):
         model.add_vertex(f"v{n}", legs, [-1, -1, -1], {"g": 1})
     ends = (["c", "c"], ["c", "r~"], ["r~", "c"], ["r~", "r~"])
     return sum(len(feyngraph.generate_diagrams(legs, [], order // 2, model)) for legs in ends)
+
+
+def gillespy2_dimerisation():
+    """Its Python solver, on 200 trajectories. The seconds it returns are for 10,000, in proportion."""
+    model = gillespy2.Model(name="dimerisation")
+    model.add_species([gillespy2.Species("u", 100, mode="discrete"), gillespy2.Species("v", 0, mode="discrete")])
+    binding = gillespy2.Reaction("binding", {"u": 2}, {"v": 1}, propensity_function="0.005*u*(u - 1)")
+    parting = gillespy2.Reaction("parting", {"v": 1}, {"u": 2}, propensity_function="0.5*v")
+    model.add_reaction([binding, parting])
+    model.timespan(gillespy2.TimeSpan(np.linspace(0, 10, 101)))
+    solver = gillespy2.NumPySSASolver(model=model)
+    begin = time.perf_counter()
+    last = [run["u"][-1] for run in model.run(solver=solver, number_of_trajectories=200, seed=1)]
+    seconds = 50 * (time.perf_counter() - begin)
+    return {"seconds": seconds, "result": f"{np.mean(last):.2f} ± {np.std(last, ddof=1) / 200**0.5:.2f}"}

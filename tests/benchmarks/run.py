@@ -14,7 +14,7 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-PEERS = ["sft-wick==0.6.1", "feyngraph"]
+PEERS = ["sft-wick==0.6.1", "feyngraph", "gillespy2==1.8.3"]
 JOBS = {
     "table, order 4": "table(4)",
     "table, order 4, by sft-wick": "sft_wick_table(4)",
@@ -38,6 +38,8 @@ JOBS = {
     "exact diagrams through order 6, two cores": "all_diagrams(6, 2)",
     "callables to 1e-11": "callables(15, 1e-11)",
     "callables to 1e-11, two cores": "callables(15, 1e-11, 2)",
+    "dimerisation": "dimerisation()",
+    "dimerisation, by GillesPy2": "gillespy2_dimerisation()",
 }
 TIMER = """
 import json, os, resource, time
@@ -53,10 +55,11 @@ print(json.dumps(report | {{"memory": resource.getrusage(resource.RUSAGE_SELF).r
 
 def peers_python():
     folder = ROOT / ".venv-peers"
-    if not (folder / "installed").exists():
+    installed = folder / "installed"
+    if not installed.exists() or installed.read_text().split() != PEERS:
         venv.create(folder, with_pip=True)
         subprocess.run([folder / "bin/python", "-m", "pip", "install", "--quiet", *PEERS], check=True)
-        (folder / "installed").touch()
+        installed.write_text(" ".join(PEERS))
     return folder / "bin/python"
 
 

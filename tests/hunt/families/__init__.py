@@ -4,7 +4,7 @@ To add one, write that function with a docstring of one line and list it here. T
 and 1, or those that ``test_slice.py`` names.
 """
 
-from tests.hunt.families import about, driven, in_frequency, in_powers, in_space, in_time, reported_errors
+from tests.hunt.families import about, driven, in_frequency, in_powers, in_space, in_time, reported_errors, trajectories
 
 FAMILIES = {
     family.__name__: family
@@ -16,6 +16,7 @@ FAMILIES = {
         in_time.quadrature,
         in_time.tables,
         reported_errors.error_bars,
+        trajectories.simulated_reactions,
         in_frequency.spectra,
         in_frequency.self_energies,
         in_frequency.noise_vertices,

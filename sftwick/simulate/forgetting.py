@@ -1,0 +1,108 @@
+"""The burn-in of a process with jumps.
+
+Two runs cannot share their jumps, as those of burn_in.py share their noise. So pilots run twice in a row, for ever
+longer, until the second run ends as the first did, and has forgotten where it began.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from ..aliases import Array
+from ..model.fluctuations import noise_free_drifts
+from ..model.system import System
+from ..model.variables import Site
+from ..numeric.arithmetic import Doubles
+from ..theory.times import time
+from .schemes import longest_step, stepper_for
+from .sizes import law_of, random_variables
+from .splitting import only_jumps
+from .stepper import RUNAWAY, time_grid
+
+_PILOTS = 1024
+_STANDARD_ERRORS = 4
+_RELAXATIONS = 3
+_DOUBLINGS = 7
+_FEWEST_JUMPS = 10
+_MOST_ROUNDS = 60
+_SAFETY = 4
+"""The pilots see a memory of about 1/10. So many of their spans leave 1/10,000."""
+
+
+def _mean_drift(system: System) -> Callable[..., list[Array]]:
+    """Roughly, for it only sets a scale of time."""
+
+    def typical(size: sp.Expr) -> sp.Expr:
+        rng = np.random.default_rng(0)
+        return size.xreplace({own: sp.Float(law_of(own)(rng, _PILOTS).mean()) for own in random_variables(size)})
+
+    jumps = tuple(own._replace(size=typical(own.size)) for own in system.jumps)
+    return Doubles().function([time(0), *system.state], noise_free_drifts(replace(system, jumps=jumps, totals=())))
+
+
+def _growth_rates(drift: Callable[..., list[Array]], clocks: Array, state: Array) -> Array:
+    """Of the mean drift, linearised about the pilots. Conserved totals are left out."""
+
+    def mean(shifted: Array) -> Array:
+        return np.array([own.mean() for own in drift(clocks, *shifted)])
+
+    steps = 1e-3 * np.where(state.any(axis=1), abs(state).mean(axis=1), 1)
+    slopes = [(mean(state + shift[:, None]) - mean(state)) / step for step, shift in zip(steps, np.diag(steps))]
+    values = np.linalg.eigvals(np.nan_to_num(np.array(slopes), posinf=0, neginf=0))
+    return values.real[abs(values.real) > 1e-10 * abs(values).max()]
+
+
+def _is_zero(values: Array, rounding: Array) -> bool:
+    """In the mean over the pilots."""
+    return bool(np.all(abs(values.mean(-1)) <= _STANDARD_ERRORS * values.std(-1) / _PILOTS**0.5 + rounding))
+
+
+def _has_forgotten(first: Array, second: Array) -> bool:
+    rounding = 1e-6 * abs(second).mean(-1)
+    early, late = first - first.mean(-1, keepdims=True), second - second.mean(-1, keepdims=True)
+    same_law = _is_zero(first - second, rounding) and _is_zero(early**2 - late**2, rounding**2)
+    return same_law and _is_zero(early * late, rounding**2)
+
+
+def burn_in_with_jumps(system: System, sites: Sequence[Site], earliest: float, dt: float) -> float:
+    drift, rng = _mean_drift(system), np.random.default_rng(0)
+    rates = Doubles().function([time(0), *system.state], [jumps.rate for jumps in system.jumps])
+
+    def pilots(span: float) -> tuple[Array, Array]:
+        grid, marks = time_grid(np.array([earliest]), earliest - span, longest_step(system, span, dt))
+        stepper = stepper_for(system, sites, grid, None, dt, _PILOTS)
+        with np.errstate(all="ignore"):
+            (first,) = stepper.run(rng, _PILOTS, marks)
+            (second,) = stepper.run(rng, _PILOTS, marks, first)
+        return first[:, 0], second[:, 0]
+
+    span, failures = 0.0, 0
+    for _ in range(_MOST_ROUNDS):
+        first, second = pilots(span)
+        if not (abs(second) < RUNAWAY).all():
+            break
+        clocks = earliest - span * rng.random(_PILOTS)
+        growth = _growth_rates(drift, clocks, second)
+        activity = sum(abs(rate).mean() for rate in rates(clocks, *second))
+        waiting = 1 / activity if 0 < activity < np.inf else 1.0
+        needed = _RELAXATIONS / abs(growth).min() if growth.size else 0
+        if only_jumps(system) or not needed:
+            needed = max(needed, _FEWEST_JUMPS * waiting)
+        if not span:
+            span = min(needed, waiting)
+        elif span < needed:
+            # Far from the stationary state the rates may mislead, so the span grows by stages.
+            span = min(1.2 * needed, 4 * span)
+        elif not _has_forgotten(first, second):
+            if failures == _DOUBLINGS:
+                break
+            span, failures = 2 * span, failures + 1
+        elif not activity and (growth > 0).any():
+            raise ValueError(
+                "a stationary run sticks in a state where no jump happens, and which is unstable; give a finite start"
+            )
+        else:
+            return _SAFETY * span
+    raise ValueError("the simulation does not settle into a stationary state; give a finite start")

@@ -1,0 +1,50 @@
+"""Which steps a system takes."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..aliases import Array
+from ..model.system import System
+from ..model.variables import Site, variables
+from .amplitudes import with_fields_in_amplitudes
+from .confined import ConfinedStepper, WallReached, in_ito_form
+from .noise import Sampler
+from .splitting import JumpStepper, check_jumps, only_jumps
+from .stepper import Stepper
+
+
+class _WithItoAtWalls:
+    """Stratonovich's steps; but from the first batch that reaches a wall, Ito's for the same process."""
+
+    def __init__(self, stepper: Stepper, in_ito: Callable[[], Stepper]) -> None:
+        self._stepper, self._in_ito, self.noise = stepper, in_ito, stepper.noise
+
+    def run(self, rng: np.random.Generator, samples: int, marks: Sequence[int], initial: Array | None = None) -> Array:
+        try:
+            return self._stepper.run(rng, samples, marks, initial)
+        except WallReached:
+            self._stepper = self._in_ito()
+            return self._stepper.run(rng, samples, marks, initial)
+
+
+def check_scheme(system: System, sampler: Sampler | None) -> None:
+    check_jumps(system)
+    if sampler is not None and (system.jumps or any(variables(part.value) for part in system.cumulants)):
+        raise ValueError("a sampler does not see the fields; it cannot go with Jumps, or cumulants that hold fields")
+
+
+def longest_step(system: System, span: float, dt: float) -> float:
+    return max(span, dt) if only_jumps(system) else dt
+
+
+def stepper_for(
+    system: System, sites: Sequence[Site], grid: Array, sampler: Sampler | None, dt: float, samples: int
+) -> Stepper | _WithItoAtWalls:
+    def build(own: System) -> Stepper:
+        return JumpStepper(own, sites, grid, dt, samples) if own.jumps else ConfinedStepper(own, sites, grid, sampler)
+
+    plain = with_fields_in_amplitudes(system)
+    if system.stratonovich and sampler is None:
+        return _WithItoAtWalls(build(plain), lambda: build(in_ito_form(plain)))
+    return build(plain)
