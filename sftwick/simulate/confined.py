@@ -15,7 +15,7 @@ from ..model.system import System
 from ..model.variables import Site
 from ..numeric.arithmetic import Doubles
 from ..theory.times import time
-from .domain import Domain
+from .domain import RootDomain
 from .noise import NoiseStep, Sampler
 from .stepper import Stepper
 
@@ -30,7 +30,7 @@ class ConfinedStepper(Stepper):
     def __init__(self, system: System, sites: Sequence[Site], grid: Array, sampler: Sampler | None) -> None:
         super().__init__(system, sites, grid, sampler)
         start = self._mean.reshape(system.size, len(sites), 1)
-        self._domain = Domain(system, self._positions, grid[0], start)
+        self._domain = RootDomain(system, self._positions, grid[0], start)
         self._is_first_step = True
         if self._domain.roots:
             # On a wall, rounding may leave a negative number under a root.

@@ -56,7 +56,7 @@ class _Height(NamedTuple):
     rounding: Array
 
 
-class Domain:
+class RootDomain:
     """A state is an array of shape (components, sites, samples)."""
 
     def __init__(self, system: System, positions: Array, first: float, start: Array) -> None:

@@ -39,7 +39,7 @@ class Pace:
             rounds += _ROUNDS_BETWEEN_FORECASTS * (self._last - now) / max(gained, 1e-100)
         self._reached, self._gained = now, gained
         try:
-            limits.JUMPS.check(rounds)
+            limits.TRAJECTORY_JUMPS.check(rounds)
             limits.SAMPLE_STEPS.check(rounds * self._samples)
         except ValueError as error:
             raise ValueError(
