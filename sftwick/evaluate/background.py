@@ -15,13 +15,13 @@ from sympy.printing.latex import LatexPrinter
 from ..algebra.names import bound
 from ..algebra.notation import Notation
 from ..aliases import Array, Scalar
+from ..markov.path import NoiseFreePath
 from ..markov.sums import CurveValue
 from ..numeric.accuracy import Estimate
 from ..numeric.arithmetic import Arithmetic, Doubles, magnitude
 from ..numeric.grids.evolution import Trajectory
 from ..numeric.networks.from_theory import break_times
 from ..numeric.ode import TIGHTEST_TOLERANCE
-from ..numeric.path import NoiseFreePath
 from ..theory.times import TIMES, time
 from .hooks import as_rational
 from .kinks import KINKS

@@ -11,4 +11,5 @@ covariance of the linear problem. Here all that differ only in the components of
     balance.py     the linear solve of a stationary state
     passage.py     one pass through all times
     route.py       cumulants, and the error
+    path.py        a noise-free solution, by the same solvers
 """

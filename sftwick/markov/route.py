@@ -23,6 +23,7 @@ from sympy.utilities.iterables import multiset_partitions
 from ..algebra.coefficients import expanded
 from ..aliases import Array
 from ..exact.events import observable_orders, vertex_orders
+from ..exact.summed import Budget
 from ..numeric.accuracy import Estimate
 from ..numeric.ode import TIGHTEST_TOLERANCE, NotFollowed
 from ..theory.observable import Observable, ObservationTime
@@ -32,7 +33,7 @@ from .equations import HierarchyEquations, as_doubles
 from .passage import Care, Passage
 from .stages import NotMarkov, passing, stages
 from .sums import Curves
-from .tiers import Counts, Tier, Tiers, VertexStages
+from .tiers import Tier, Tiers, VertexStages
 
 _MAX_GROUPS = 6
 _MARGIN = 200
@@ -43,13 +44,13 @@ _ROUNDING = 2e-15
 class Spending(NamedTuple):
     """Which diagrams are meant: those that spend the whole budget."""
 
-    budget: Counts
+    budget: Budget
     accounts: Sequence[int]
     """For each interaction, the entry of the budget that it is paid from."""
     costs: Sequence[int]
 
     @classmethod
-    def of_counts(cls, counts: Counts) -> "Spending":
+    def of_counts(cls, counts: Budget) -> "Spending":
         return cls(counts, range(len(counts)), [1] * len(counts))
 
     @classmethod
@@ -59,7 +60,7 @@ class Spending(NamedTuple):
 
 class _MomentProduct(NamedTuple):
     weight: complex
-    moments: Sequence[tuple[Observable, Counts]]
+    moments: Sequence[tuple[Observable, Budget]]
 
 
 def _restricted(observable: Observable, term: Term, factors: Sequence[sp.Expr], groups: Sequence[int]) -> Observable:
@@ -76,7 +77,7 @@ def _restricted(observable: Observable, term: Term, factors: Sequence[sp.Expr], 
     return Observable(times, (Term(tuple(term.points[n] for n in points), sp.Mul(*own).xreplace(names)),))
 
 
-def _shares(counts: Counts, n_parts: int) -> Iterator[tuple[Counts, ...]]:
+def _shares(counts: Budget, n_parts: int) -> Iterator[tuple[Budget, ...]]:
     if n_parts == 1:
         yield (counts,)
         return
@@ -85,7 +86,7 @@ def _shares(counts: Counts, n_parts: int) -> Iterator[tuple[Counts, ...]]:
         yield from ((taken, *others) for others in _shares(left, n_parts - 1))
 
 
-def _as_moments(observable: Observable, counts: Counts) -> Iterator[_MomentProduct]:
+def _as_moments(observable: Observable, counts: Budget) -> Iterator[_MomentProduct]:
     yield _MomentProduct(1, [(replace(observable, selection="all"), counts)])
     groups = sorted({when.group for when in observable.times})
     if observable.selection == "all":
@@ -129,7 +130,7 @@ class MarkovSum:
             ]
         )
         self._outputs: dict[Tier, int] = {}
-        self._columns: dict[tuple[Observable, Counts], list[int]] = {}
+        self._columns: dict[tuple[Observable, Budget], list[int]] = {}
         weights: dict[tuple[tuple[int, ...], ...], complex] = defaultdict(int)
         for weight, moments in _as_moments(observable, spending.budget):
             weights[tuple(tuple(self._columns_of(*moment)) for moment in moments)] += weight
@@ -138,7 +139,7 @@ class MarkovSum:
         connected = observable.selection == "connected"
         self._passage = Passage(equations, list(self._outputs), len(times), connected=connected, max_steps=max_steps)
 
-    def _columns_of(self, observable: Observable, counts: Counts) -> list[int]:
+    def _columns_of(self, observable: Observable, counts: Budget) -> list[int]:
         """The outputs that add up to one moment."""
         if (observable, counts) not in self._columns:
             # A finite start counts as a fixed time like any other.

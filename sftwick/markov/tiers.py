@@ -17,11 +17,10 @@ from sympy.core.function import AppliedUndef
 
 from ..algebra.monomials import monomials
 from ..aliases import Array
+from ..exact.summed import Budget
 from ..theory.problem import Legs
 from ..theory.times import mean_component
 from .stages import Stage
-
-Counts = tuple[int, ...]
 
 
 class Tier(NamedTuple):
@@ -32,7 +31,7 @@ class Tier(NamedTuple):
     kernels: tuple[Stage, ...]
     """What is left of the non-local vertices that the cut splits."""
     observable: Stage | None
-    budget: Counts
+    budget: Budget
     """What is still to be spent on vertices, in each account."""
     instant: bool = False
     """No time passes before the next event."""

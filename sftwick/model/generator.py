@@ -20,7 +20,7 @@ from .roots import with_roots_squared
 from .system import Cumulant, System
 from .variables import variables
 
-Combination = dict[sp.Expr, sp.Expr]
+BasisSum = dict[sp.Expr, sp.Expr]
 """The coefficient of each basis function."""
 
 _MAX_FUNCTIONS = 600
@@ -31,7 +31,7 @@ class NotClosed(Exception):
     """The moment equations do not close. Its argument says why."""
 
 
-def in_basis(expr: sp.Expr, state: Sequence[sp.Symbol]) -> Combination:
+def in_basis(expr: sp.Expr, state: Sequence[sp.Symbol]) -> BasisSum:
     waves = (call for call in expr.atoms(sp.sin, sp.cos, sp.sinh, sp.cosh) if call.has(*state))
     expr = expr.xreplace({call: call.rewrite(sp.exp) for call in waves})
     summands = defaultdict(list)
@@ -106,17 +106,17 @@ class Generator:
             raise NotClosed("an exponential of the fields meets jumps of random size")
         return sp.Add(*(value * size_moment(size, n) for (n,), value in sp.Poly(change, impulse).terms()))
 
-    def __call__(self, function: sp.Expr) -> Combination:
+    def __call__(self, function: sp.Expr) -> BasisSum:
         terms = [self._drifts[x] * function.diff(x) for x in function.free_symbols if x in self._drifts]
         terms += [self._of_cumulant(part, function) for part in self._system.cumulants]
         terms += [rate * self._of_jump(noise, size, function) for noise, rate, size in self._jumps]
         return in_basis(sp.Add(*terms), self.state)
 
-    def closed_equations(self, functions: Iterable[sp.Expr]) -> dict[sp.Expr, Combination]:
+    def closed_equations(self, functions: Iterable[sp.Expr]) -> dict[sp.Expr, BasisSum]:
         """L of each of the functions, and of all that those need."""
         waiting = {function: function for function in functions}
         highest = _DEGREES_TO_SPARE + 3 * max((_degree(function, self.state) or 0 for function in waiting), default=0)
-        equations: dict[sp.Expr, Combination] = {}
+        equations: dict[sp.Expr, BasisSum] = {}
         first_growth = ""
         while waiting:
             # The highest goes first, so that endless growth shows soon.

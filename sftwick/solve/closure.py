@@ -17,7 +17,7 @@ from sympy.utilities.iterables import multiset_partitions
 
 from ..algebra.coefficients import expanded
 from ..model.action import ModelAction
-from ..model.generator import Combination, Generator, NotClosed, in_basis
+from ..model.generator import BasisSum, Generator, NotClosed, in_basis
 from ..model.initial_moments import initial_moment
 from ..model.system import Component, Cumulant, System
 from ..model.variables import Variable
@@ -43,7 +43,7 @@ class _Accumulator(NamedTuple):
     upper: sp.Expr
 
 
-def _linear_model(equations: Mapping[sp.Expr, Combination], initial: Sequence[sp.Expr], start: sp.Expr) -> FreeMean:
+def _linear_model(equations: Mapping[sp.Expr, BasisSum], initial: Sequence[sp.Expr], start: sp.Expr) -> FreeMean:
     """One component for each function. If 1 is not among them, it is a source."""
     symbols = {function: Variable(n, ()).symbol for n, function in enumerate(equations)}
     drifts = [sp.Add(*(value * symbols.get(f, 1) for f, value in row.items())) for row in equations.values()]

@@ -14,6 +14,7 @@ from tests.hunt.families import (
     reactions,
     reported_errors,
     singular,
+    trajectories,
 )
 
 FAMILIES = {
@@ -27,6 +28,7 @@ FAMILIES = {
         in_time.tables,
         reported_errors.error_bars,
         singular.singular_kernels,
+        trajectories.simulated_reactions,
         in_frequency.spectra,
         in_frequency.self_energies,
         in_frequency.noise_vertices,

@@ -8,11 +8,11 @@ import sympy as sp
 from scipy.integrate import DenseOutput, OdeSolution
 
 from ..aliases import Array
-from .arithmetic import Doubles
-from .codegen import compiled
-from .grids.features import cuts_at_features
-from .networks.from_theory import break_times
-from .ode import NotFollowed, Ode, Stepping, all_steps
+from ..numeric.arithmetic import Doubles
+from ..numeric.codegen import compiled
+from ..numeric.grids.features import cuts_at_features
+from ..numeric.networks.from_theory import break_times
+from ..numeric.ode import NotFollowed, Ode, Stepping, all_steps
 
 _MAX_STEPS = 300_000
 _NEARBY_STEPS = 3
