@@ -48,7 +48,7 @@ def _degree(function: sp.Expr, state: Sequence[sp.Symbol]) -> int | None:
         base, exponent = factor.as_base_exp()
         if base in state and exponent.is_Integer and exponent > 0:
             total += int(exponent)
-        elif factor != 1 and (base != sp.E or any(exponent.diff(x).has(*state) for x in exponent.free_symbols)):
+        elif factor != 1 and (base != sp.E or any(exponent.diff(x).has(*state) for x in state)):
             return None
     return total
 

@@ -1,5 +1,7 @@
 """What users type in a question, read against the model that it is put to."""
 
+from collections.abc import Callable
+
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
@@ -65,11 +67,11 @@ def _orientations(system: System, limit: Limit) -> list[tuple[int, Limit]]:
     return ways
 
 
-def _integrated(system: System, expr: sp.Integral) -> OperatorSum:
+def _integrated(system: System, expr: sp.Integral, read: Callable[[System, sp.Expr], OperatorSum]) -> OperatorSum:
     if any(len(limit) != 3 for limit in expr.limits):
         raise ValueError(f"{expr} needs both limits")
     body, limits = innermost_first(expr)
-    terms = _operators(system, body)
+    terms = read(system, body)
     for limit in limits:
         variable, *ends = limit
         for end in ends:
@@ -105,7 +107,7 @@ def _operators(system: System, expr: sp.Expr) -> OperatorSum:
     if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
         return multiply([_operators(system, expr.base)] * int(expr.exp))
     if isinstance(expr, sp.Integral):
-        return _integrated(system, expr)
+        return _integrated(system, expr, _operators)
     if isinstance(expr, sp.Derivative | sp.Subs) and (done := expr.doit(deep=False)) != expr:
         return _operators(system, done)
     raise _NoPolynomial(
@@ -118,9 +120,8 @@ def _check_functions(system: System, expr: sp.Expr) -> None:
     noises = {noise.func for noise in system.noises}
     for call in sorted(expr.atoms(AppliedUndef), key=str):
         if call.func in noises:
-            raise ValueError(
-                f"{call} is a noise, and an observable holds only fields; make it a field with an equation of its own"
-            )
+            _check_noise(system, call, expr)
+            continue
         is_known = Component(call.func, 0) in system.numbers or call.func in system.given_functions
         if not is_known and not hasattr(call, "_imp_"):
             fields = ", ".join(map(str, system.fields))
@@ -142,7 +143,54 @@ def polynomial_operators(system: System, observable: sp.Expr) -> OperatorSum:
 
 def as_operators(system: System, observable: sp.Expr) -> OperatorSum:
     """What is no polynomial stays whole, as a coefficient: a series in a small parameter may yet make it one."""
+    if holds_noises(system, observable):
+        return (OperatorProduct(observable),)
     try:
         return polynomial_operators(system, observable)
     except _NoPolynomial:
         return (OperatorProduct(observable),)
+
+
+def noise_number(system: System, call: sp.Basic) -> int | None:
+    """None if it is no noise."""
+    for number, noise in enumerate(system.noises):
+        if call.func == noise.func:
+            return number
+    return None
+
+
+def holds_noises(system: System, expr: sp.Basic) -> bool:
+    return any(noise_number(system, call) is not None for call in expr.atoms(AppliedUndef))
+
+
+def _check_noise(system: System, call: sp.Expr, observable: sp.Expr) -> None:
+    typed = system.noises[noise_number(system, call) or 0]
+    if len(call.args) != len(typed.args) or call.args[-1].is_infinite:
+        raise ValueError(f"{call} must have the arguments of {typed}, and a finite time")
+    if any(derivative.has(call) for derivative in observable.atoms(sp.Derivative)):
+        raise ValueError(f"an observable cannot hold a derivative of {call}; differentiate the moment instead")
+    _check_time(call.args[-1], system, call)
+
+
+def checked_limit(system: System, expr: sp.Integral) -> Limit:
+    """The innermost limit of an integral over time."""
+    if len(expr.limits[0]) != 3:
+        raise ValueError(f"{expr} needs both limits")
+    for end in expr.limits[0][1:]:
+        _check_time(end, system, f"a limit of {expr}")
+    return tuple(expr.limits[0])
+
+
+def mixed_operators(system: System, expr: sp.Expr) -> OperatorSum:
+    """Noises, and the functions of the fields that are no polynomials, stay in the coefficients."""
+    if not holds_fields(system, expr) and not holds_noises(system, expr):
+        return (OperatorProduct(expr),)
+    if expr.is_Add:
+        return tuple(term for argument in expr.args for term in mixed_operators(system, argument))
+    if expr.is_Mul:
+        return multiply(mixed_operators(system, argument) for argument in expr.args)
+    if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
+        return multiply([mixed_operators(system, expr.base)] * int(expr.exp))
+    if isinstance(expr, sp.Integral):
+        return _integrated(system, expr, mixed_operators)
+    return as_operators(system, expr)

@@ -20,6 +20,7 @@ from ..theory.times import is_time_invariant
 from ..theory.traversal import map_expressions
 from ..wick.moment import average_title
 from .equations import MAX_DIMENSION
+from .noise_integrals import filtered_if_noise
 from .observables import as_operators, holds_fields, polynomial_operators, read_expression, read_field, read_observable
 from .operators import OperatorProduct, OperatorSum, multiply, single
 
@@ -170,9 +171,16 @@ def _two_halves(
 def spectrum_question(action: ModelAction, u: object, v: object, omega: object, k: object, cutoff: object) -> Question:
     system = action.system
     _check_stationary(system, "a spectrum")
+    system, u, first_is_noise = filtered_if_noise(system, u)
+    system, v, second_is_noise = filtered_if_noise(system, v)
     fields = read_field(system, u), read_field(system, v)
     frequency = read_expression(system, omega, "omega")
     halves = _two_halves(system, [one.variable.number for one in fields], [one.site for one in fields], frequency)
+    if first_is_noise or second_is_noise:
+        # A noise is N' + N.
+        factor = (1 - sp.I * frequency * int(first_is_noise)) * (1 + sp.I * frequency * int(second_is_noise))
+        halves = tuple((multiply([first, (OperatorProduct(factor),)]), second) for first, second in halves)
+        action = replace(action, system=system)
     return Question(action, halves, "S", _momentum(system, k), _cutoff(system, cutoff), in_frequency="a spectrum")
 
 

@@ -22,6 +22,7 @@ from ..parsing.observables import as_insertion, read_expression
 from ..parsing.operators import Insertion
 from .burn_in import burn_in
 from .noise import Sampler
+from .observed_noise import with_noise_integrals
 from .stepper import RUNAWAY, Stepper, time_grid
 
 _BATCH = 4096
@@ -181,6 +182,7 @@ def _run(system: System, measurement: _Measurement, sampling: Sampling) -> _Runn
 def simulated_averages(system: System, observable: object, times: ArrayLike, sampling: Sampling) -> Simulation:
     listed = observable if isinstance(observable, list | tuple) else [observable]
     exprs = [read_expression(system, one, "an observable") for one in listed]
+    system, exprs = with_noise_integrals(system, exprs)
     _check_system(system)
     measurement = _Measurement(system, exprs, times)
     running = _run(system, measurement, sampling)

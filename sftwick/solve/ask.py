@@ -13,6 +13,7 @@ from ..parsing.questions import Question, cumulant_question
 from ..parsing.system import read_background, read_degree
 from ..wick.result import PerturbativeResult
 from .answer import answer
+from .beyond_polynomials import PlainRoute, for_table, with_any_observable
 from .calculation import Settings, Truncation
 from .closure import by_closure
 from .free import noise_free_solution
@@ -41,6 +42,10 @@ def _end_of_series(question: Question) -> int | None:
 
 
 def _formula(question: Question, order: object, settings: Settings) -> sp.Expr:
+    return with_any_observable(question, order, settings, PlainRoute(_plain_formula, _truncated))
+
+
+def _plain_formula(question: Question, order: object, settings: Settings) -> sp.Expr:
     if asks_for_all_orders(order) and (order := _end_of_series(question)) is None:
         try:
             return by_closure(question)
@@ -53,6 +58,7 @@ def _formula(question: Question, order: object, settings: Settings) -> sp.Expr:
 
 
 def ask_for_table(question: Question, order: object, settings: Settings) -> PerturbativeResult:
+    question = for_table(question, order)
     if asks_for_all_orders(order) and (order := _end_of_series(question)) is None:
         raise ValueError("this series is not known to end, so its table needs a whole number or an O term as order")
     return diagram_terms(*_truncated(question, order, settings), settings)
