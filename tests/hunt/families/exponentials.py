@@ -15,9 +15,9 @@ def sources_and_noises(random):
     start, x0 = random.choice([-sp.oo, Q(-1, 4)]), random.choice([0, Q(2, 5)])
     first, second, third = Q(1, 3), Q(3, 4), Q(3, 2)
     wave, k = random.choice([sp.cos, sp.sin, sp.exp]), random.choice([Q(2, 3), -1])
-    source, power = random.choice([0, Q(-1, 2), sp.I / 3]), random.randrange(3)
+    source, power = random.choice([0, Q(-1, 2), sp.I / 3]), random.choice([0, 0, 1, 2])
     kind = random.choice(["moment", "noise", "response"])
-    order = 1 if source else random.choice([1, 2])
+    order = 1 if source or power or start.is_finite else 2
     drift = -rate * u(t) + g * sum(c * u(t) ** n for n, c in enumerate(force))
     initial = None if start is -sp.oo else {u: x0}
     model = sw.Langevin(
