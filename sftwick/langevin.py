@@ -172,6 +172,7 @@ class Langevin:
     ) -> sp.Expr:
         """The average of a polynomial in the fields, at any points and times or integrated over time.
 
+        It may hold the noises, and exp, sin and cos of anything linear in the fields.
         Times are taken not to lie before the start. Where their order is not known, the result is a ``Piecewise``.
         A matrix is averaged entry by entry.
         """

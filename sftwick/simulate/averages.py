@@ -23,6 +23,7 @@ from ..parsing.operators import Insertion
 from .burn_in import burn_in
 from .forgetting import burn_in_with_jumps
 from .noise import Sampler
+from .observed_noise import with_noise_integrals
 from .schemes import check_scheme, longest_step, stepper_for
 from .stepper import RUNAWAY, time_grid
 
@@ -185,6 +186,7 @@ def _run(system: System, measurement: _Measurement, sampling: Sampling) -> _Runn
 def simulated_averages(system: System, observable: object, times: ArrayLike, sampling: Sampling) -> Simulation:
     listed = observable if isinstance(observable, list | tuple) else [observable]
     exprs = [read_expression(system, one, "an observable") for one in listed]
+    system, exprs = with_noise_integrals(system, exprs)
     _check_system(system)
     measurement = _Measurement(system, exprs, times)
     running = _run(system, measurement, sampling)

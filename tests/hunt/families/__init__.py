@@ -7,6 +7,7 @@ and 1, or those that ``test_slice.py`` names.
 from tests.hunt.families import (
     about,
     driven,
+    exponentials,
     in_frequency,
     in_powers,
     in_space,
@@ -44,6 +45,7 @@ FAMILIES = {
         reactions.closing_moments,
         about.backgrounds,
         about.paths,
+        exponentials.sources_and_noises,
         in_space.structure_factors,
         in_space.quenches,
         in_space.field_spectra,
