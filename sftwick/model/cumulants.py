@@ -12,6 +12,7 @@ from ..exact.quotients import sample_points
 from ..precision import evalf
 from ..theory.times import time
 from ..topology.classify import components
+from .conjugates import is_conjugate
 from .kernels import unit_delta
 from .system import Cumulant, System
 from .variables import position, variables
@@ -140,5 +141,8 @@ def check_cumulants(system: System) -> None:
         as_counts = {variable.symbol: sp.Dummy(positive=True) for variable in variables(rate)}
         if (rate if system.background else rate.xreplace(as_counts)).is_negative:
             raise ValueError(f"the rate of {system.noises[noise]} is {system.shown(rate)}, and cannot be negative")
+    if any(map(is_conjugate, (*system.fields, *(noise.func for noise in system.noises)))):
+        # model/complex_fields.py checks those of the real and imaginary parts.
+        return
     _check_table(system.cumulants, system.noises, system.dimension)
     _check_table(system.initial, [component.field for component in system.components], system.dimension)

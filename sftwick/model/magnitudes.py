@@ -16,6 +16,7 @@ import sympy as sp
 from .fluctuations import means, with_state
 from .jumps import with_means_in_drifts
 from .power_series import SMALL, NoPowerSeries, leading_exponent, leading_term, power_series
+from .real_parts import field_partners
 from .system import Cumulant, System
 from .variables import variables
 
@@ -83,7 +84,9 @@ def possible_growths(system: System) -> Iterator[list[int]]:
     some = range(count - 1, 0, -1) if count <= _MAX_FIELDS_TO_SORT else ()
     for size in (0, count, *some):
         for growing in combinations(system.fields, size):
-            yield [int(component.field in growing) for component in system.components]
+            growths = [int(component.field in growing) for component in system.components]
+            if all(growths[z] == growths[bar] for z, bar in field_partners(system).items()):
+                yield growths
 
 
 def per_growth(system: System, growths: Sequence[int]) -> System:

@@ -6,6 +6,8 @@ import sympy as sp
 
 from ..algebra.notation import Notation
 from ..theory.times import time
+from .conjugates import as_typed, is_conjugate
+from .draws import quenched_variables
 from .system import Cumulant, System
 
 
@@ -30,7 +32,7 @@ def _entry(system: System, part: Cumulant, initial: bool) -> tuple[sp.Expr, sp.E
         factors.append(noise.func(*point[-len(noise.args) :]))
         if shared_time != point[-1]:
             deltas.append(sp.DiracDelta(shared_time - point[-1]))
-    return sp.Mul(*factors), sp.Mul(system.shown(part.value.xreplace(names)), *deltas)
+    return as_typed(sp.Mul(*factors)), sp.Mul(system.shown(part.value.xreplace(names)), *deltas)
 
 
 def _entries(system: System) -> Iterator[tuple[sp.Expr, sp.Expr]]:
@@ -50,7 +52,7 @@ def _jumps(system: System) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]:
 def shown_equations(system: System) -> list[sp.Eq]:
     """One for each field, solved for its highest time derivative."""
     equations = []
-    for component in map(system.highest, system.fields):
+    for component in (system.highest(field) for field in system.fields if not is_conjugate(field)):
         highest = system.shown_components[component].diff(system.coordinates[-1])
         equations.append(sp.Eq(highest, system.shown(system.drifts[component]), evaluate=False))
     return equations
@@ -58,10 +60,11 @@ def shown_equations(system: System) -> list[sp.Eq]:
 
 def _roles(system: System) -> list[tuple[str, Sequence[sp.Expr]]]:
     roles = [
-        ("fields", [field(*system.coordinates) for field in system.fields]),
-        ("noises", list(system.noises)),
+        ("fields", [as_typed(field(*system.coordinates)) for field in system.fields]),
+        ("noises", list(map(as_typed, system.noises))),
         ("given functions", [sp.Symbol(name) for name in sorted(map(str, system.given_functions))]),
         ("parameters", sorted(system.parameters, key=str)),
+        ("drawn once", quenched_variables(system)),
     ]
     return [(role, items) for role, items in roles if items or role == "noises"]
 

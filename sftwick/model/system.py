@@ -10,6 +10,7 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 from ..evaluate.recipe import as_given
 from ..theory.times import mean_component, time
 from ..theory.traversal import expressions
+from .conjugates import as_typed
 from .variables import Jet, Variable, position, variables
 
 
@@ -175,7 +176,7 @@ class System:
 
     @cached_property
     def shown_components(self) -> list[sp.Expr]:
-        return [self.at(component, self.coordinates) for component in range(self.size)]
+        return [as_typed(self.at(component, self.coordinates)) for component in range(self.size)]
 
     def shown(self, expr: sp.Basic) -> sp.Basic:
         """An expression of ours in the user's symbols."""
@@ -183,7 +184,7 @@ class System:
         for variable in variables(expr):
             base = self.noises[variable.number] if variable.noise else self.shown_components[variable.number]
             names[variable.symbol] = base.diff(*zip(self.coordinates, variable.jet)) if any(variable.jet) else base
-        return expr.xreplace(names)
+        return as_typed(expr.xreplace(names))
 
     def gradient(self, expr: sp.Expr, jet: Jet) -> sp.Expr:
         """The total derivative in space."""

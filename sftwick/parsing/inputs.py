@@ -1,6 +1,5 @@
 """What users type, made uniform: exact numbers, and plain functions in place of fields with components."""
 
-import sys
 from collections.abc import Iterator
 from fractions import Fraction
 from itertools import product
@@ -9,12 +8,12 @@ from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
-from sympy.core.traversal import iterargs
 
 from .. import limits
 from ..algebra.fields import FieldOperator, coordinates
 from ..algebra.names import as_expression
 from ..algebra.sizes import check_degree, check_derivatives
+from ..model.draws import check_can_be_drawn
 from ..precision import mp
 
 _TYPED_DIGITS = 12
@@ -89,19 +88,6 @@ def _has_grouped_coordinates(part: sp.Basic) -> bool:
     return is_plain_call and not hasattr(part, "_imp_") and any(isinstance(a, sp.Tuple) for a in part.args)
 
 
-def _check_not_random(expr: sp.Basic, what: str) -> None:
-    # sympy.stats is slow to import, and whoever holds one of its objects has imported it.
-    if "sympy.stats" not in sys.modules:
-        return
-    from sympy.stats.rv import RandomSymbol
-
-    for variable in (part for part in iterargs(expr) if isinstance(part, RandomSymbol)):
-        raise ValueError(
-            f"{what} holds the random variable {variable} of sympy.stats, which is not covered; give a noise by its "
-            "cumulants in `noise`, and a random start by its cumulants in `initial`"
-        )
-
-
 def _check_degrees(expr: sp.Expr) -> None:
     """A power of t or of (1 + g) is multiplied out as one of a field is, so each symbol and function counts."""
     check_degree(expr, lambda part: isinstance(part, sp.Symbol | sp.Function))
@@ -110,7 +96,7 @@ def _check_degrees(expr: sp.Expr) -> None:
 def plain_expression(value: Any, what: str) -> sp.Expr:
     """With floats as rationals, sums written out, u((x, y), t) as u(x, y, t), and each component a function."""
     expr = as_expression(value, what)
-    _check_not_random(expr, what)
+    check_can_be_drawn(expr, what)
     expr = with_rationals(expr)
     check_derivatives(expr)
     _check_degrees(expr)

@@ -9,6 +9,7 @@ from ..algebra.numbering import Limit
 from ..algebra.polynomial import innermost_first
 from ..model.system import Component, System
 from ..model.variables import Variable
+from .complex_questions import observable_in_pairs
 from .equations import as_differentiated
 from .inputs import plain_expression
 from .operators import Insertion, OperatorProduct, OperatorSum, multiply
@@ -142,6 +143,7 @@ def polynomial_operators(system: System, observable: sp.Expr) -> OperatorSum:
 
 def as_operators(system: System, observable: sp.Expr) -> OperatorSum:
     """What is no polynomial stays whole, as a coefficient: a series in a small parameter may yet make it one."""
+    observable = observable_in_pairs(system, observable)
     try:
         return polynomial_operators(system, observable)
     except _NoPolynomial:

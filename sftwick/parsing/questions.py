@@ -19,6 +19,7 @@ from ..render.formatter import LaTeXFormatter
 from ..theory.times import is_time_invariant
 from ..theory.traversal import map_expressions
 from ..wick.moment import average_title
+from .complex_questions import part_taken, parts_taken, whole_field, with_conjugates_for
 from .equations import MAX_DIMENSION
 from .observables import as_operators, holds_fields, polynomial_operators, read_expression, read_field, read_observable
 from .operators import OperatorProduct, OperatorSum, multiply, single
@@ -98,9 +99,10 @@ def _momentum(system: System, k: object) -> tuple[sp.Expr, ...] | None:
 
 
 def cumulant_question(action: ModelAction, observables: object, cutoff: object) -> Question:
-    system = action.system
     if not isinstance(observables, list | tuple) or not observables:
         raise TypeError(f"a cumulant takes a list of observables, as in [u(t), u(s)]; got {observables!r}")
+    action = with_conjugates_for(action, *observables)
+    system = action.system
     exprs = [read_observable(system, observable) for observable in observables]
     check_distinct_names(exprs)
     # Equal observables get equal operators, with the same integration variables, so that they can be counted.
@@ -118,10 +120,11 @@ def _check_keeps_totals(system: System, kicked: int) -> None:
 
 
 def response_question(action: ModelAction, observable: object, kicked: object, cutoff: object) -> Question:
+    action = with_conjugates_for(action, observable, kicked)
     system = action.system
     expr = read_observable(system, observable)
     operators = as_operators(system, expr)
-    kick = read_field(system, kicked)
+    kick = read_field(system, whole_field(kicked))
     check_distinct_names([expr, kick.time, *kick.site])
     field, order = system.components[kick.variable.number]
     if order or isinstance(kicked, UndefinedFunction):
@@ -130,18 +133,20 @@ def response_question(action: ModelAction, observable: object, kicked: object, c
         )
     _check_keeps_totals(system, kick.variable.number)
     point = (*kick.site, kick.time)
-    kicked_operators = multiply([operators, single(system, system.highest(field), point, response=True)])
+    force = part_taken(system, single(system, system.highest(field), point, response=True), kicked)
+    kicked_operators = multiply([operators, force])
     title = average_title(expr * sp.I * sp.Function("psi")(*point))
     return Question(action, ((kicked_operators,),), title, cutoff=_cutoff(system, cutoff))
 
 
 def structure_factor_question(action: ModelAction, u: object, v: object, k: object, cutoff: object) -> Question:
+    action = with_conjugates_for(action, u, v)
     system = action.system
     if k is None:
         raise TypeError("a structure factor needs a momentum k")
-    fields = read_field(system, u), read_field(system, v)
+    fields = read_field(system, whole_field(u)), read_field(system, whole_field(v))
     arguments = tuple(single(system, one.variable.number, (*system.origin, one.time)) for one in fields)
-    return Question(action, (arguments,), "S", _momentum(system, k), _cutoff(system, cutoff))
+    return Question(action, parts_taken(system, [arguments], u, v), "S", _momentum(system, k), _cutoff(system, cutoff))
 
 
 def _check_stationary(system: System, what: str) -> None:
@@ -168,20 +173,23 @@ def _two_halves(
 
 
 def spectrum_question(action: ModelAction, u: object, v: object, omega: object, k: object, cutoff: object) -> Question:
+    action = with_conjugates_for(action, u, v)
     system = action.system
     _check_stationary(system, "a spectrum")
-    fields = read_field(system, u), read_field(system, v)
+    fields = read_field(system, whole_field(u)), read_field(system, whole_field(v))
     frequency = read_expression(system, omega, "omega")
     halves = _two_halves(system, [one.variable.number for one in fields], [one.site for one in fields], frequency)
+    halves = parts_taken(system, halves, u, v)
     return Question(action, halves, "S", _momentum(system, k), _cutoff(system, cutoff), in_frequency="a spectrum")
 
 
 def self_energy_question(
     action: ModelAction, u: object, v: object, omega: object, k: object, cutoff: object, noise_vertex: bool
 ) -> Question:
+    action = with_conjugates_for(action, u, v)
     system = action.system
     _check_stationary(system, "a self-energy")
-    ends = read_field(system, u), read_field(system, v)
+    ends = read_field(system, whole_field(u)), read_field(system, whole_field(v))
     frequency = read_expression(system, omega, "omega")
     question = Question(
         action, (), "", _momentum(system, k), _cutoff(system, cutoff), amputated=True, in_frequency="a self-energy"
@@ -194,7 +202,8 @@ def self_energy_question(
     rows = [system.highest(component.field) for component in components]
     sites = [one.site if k is None else system.origin for one in ends]
     if noise_vertex:
-        return replace(question, cumulants=_two_halves(system, rows, sites, frequency), title=r"\Pi")
+        halves = parts_taken(system, _two_halves(system, rows, sites, frequency), u, v)
+        return replace(question, cumulants=halves, title=r"\Pi")
 
     # With one symbol for -I*omega the denominators stay linear in it, as one writes them.
     stand_in = sp.Dummy("rate")
@@ -204,5 +213,5 @@ def self_energy_question(
     for order, column in enumerate(range(ends[1].variable.number, rows[1] + 1)):
         kick = _over_the_past(system, column, sites[1], rate, s, response=True)
         kicks.append(kick._replace(coefficient=kick.coefficient * rate**order))
-    arguments = single(system, rows[0], (*sites[0], _NOW)), tuple(kicks)
+    (arguments,) = parts_taken(system, [(single(system, rows[0], (*sites[0], _NOW)), tuple(kicks))], u, v)
     return replace(question, cumulants=(arguments,), title=r"\Sigma", stand_ins=((stand_in, -sp.I * frequency),))

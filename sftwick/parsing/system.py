@@ -9,12 +9,16 @@ from .. import limits
 from ..algebra.derivatives import derivative
 from ..algebra.names import as_count, as_expression, check_distinct_names
 from ..algebra.sizes import degree
+from ..model.complex_fields import check_stays_real, with_conjugate_values, with_conjugates
 from ..model.cumulants import check_cumulants
+from ..model.draws import check_draws, quenched_variables
 from ..model.substitution import check_start, substituted
 from ..model.system import Component, System
 from ..model.variables import variables
 from ..theory.times import time
-from .cumulants import CumulantReader, Entry, at_the_start, entries, noise_functions
+from .complex_keys import ComplexReader, with_bare_keys
+from .complex_questions import whole_field, whole_value
+from .cumulants import Entry, at_the_start, entries, noise_functions
 from .equations import read_equations, residuals
 from .inputs import plain_expression, with_rationals
 from .jumps import jumps_and_rest
@@ -65,13 +69,13 @@ def read_system(equations: object, noise: object, initial: object, start: object
     sizes = [with_rationals(as_expression(own.size, "the size of a jump")) for own in jumps.values()]
     named = [*exprs, first_time, *_sides(noise_entries + rates), *sizes]
     check_distinct_names(named)
-    read = read_equations(exprs, noise_functions(noise_entries + rates))
+    read = read_equations(exprs, noise_functions(with_bare_keys(noise_entries) + rates))
 
     initial_entries = entries(at_the_start(initial, (*read.coordinates[:-1], first_time)), "initial")
     check_start(first_time, read.coordinates, bool(initial_entries))
     if initial_entries:
         check_distinct_names([*named, *_sides(initial_entries)])
-    reader = CumulantReader(read)
+    reader = ComplexReader(read)
     cumulants = reader.noise(noise_entries)
     initial_cumulants = reader.initial(initial_entries, first_time)
 
@@ -90,8 +94,10 @@ def read_system(equations: object, noise: object, initial: object, start: object
         stratonovich=calculus == "stratonovich",
         jumps=tuple(map(reader.jumps, rates, sizes)),
     )
+    system = with_conjugates(system)
     _check_combinations(system)
     check_cumulants(system)
+    check_draws(system)
     return system
 
 
@@ -99,7 +105,7 @@ def _substitution(system: System, old: object, new: object) -> tuple[sp.Basic, s
     if isinstance(old, AppliedUndef) and all(argument.is_Symbol for argument in old.args):
         new = sp.Lambda(old.args, plain_expression(new, f"the value of {old}"))
         old = old.func
-    known = system.parameters | system.given_functions
+    known = system.parameters | system.given_functions | set(quenched_variables(system))
     if old not in known:
         raise ValueError(
             f"{old!r} is not in the model; it has {', '.join(sorted(map(sp.srepr, known))) or 'no parameters'}"
@@ -116,10 +122,14 @@ def _substitution(system: System, old: object, new: object) -> tuple[sp.Basic, s
 def with_values(system: System, arguments: tuple) -> System:
     """``arguments`` are those of SymPy's ``subs``."""
     given = [arguments] if len(arguments) == 2 else dict(*arguments).items()
-    changed = substituted(system, [_substitution(system, old, new) for old, new in given])
+    values = [_substitution(system, old, new) for old, new in given]
+    changed = substituted(system, values)
+    check_stays_real(system, values)
+    changed = with_conjugates(changed)
     for drift in changed.drifts:
         limits.DEGREE.check(degree(drift, lambda part: part.is_Symbol))
     check_cumulants(changed)
+    check_draws(changed)
     return changed
 
 
@@ -129,11 +139,13 @@ def read_background(system: System, background: object) -> list[sp.Expr]:
         raise TypeError(f"the background must be a dict from fields to values, as in {{u: 1}}; got {background!r}")
     given: dict[Component, sp.Expr] = {}
     for field, value in background.items():
-        component = system.components[read_field(system, field).variable.number]
+        component = system.components[read_field(system, whole_field(field)).variable.number]
         formula = read_expression(system, value, "a background")
         if component.order or formula.has(*system.fields):
             raise ValueError("a background gives each field, and not its derivatives, as a function of the coordinates")
-        given[component] = formula.xreplace(dict(zip(system.coordinates, system.point)))
+        formula = whole_value(field, formula.xreplace(dict(zip(system.coordinates, system.point))))
+        given[component] = formula + given.get(component, 0) if isinstance(field, sp.re | sp.im) else formula
+    given = with_conjugate_values(system, given)
     return [derivative(given.get(Component(field, 0), sp.S.Zero), time(0), order) for field, order in system.components]
 
 

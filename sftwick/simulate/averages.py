@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Literal, NamedTuple
 
@@ -15,12 +15,15 @@ from .. import limits
 from ..algebra.names import as_count
 from ..aliases import Array
 from ..jobs import progress
+from ..model.real_parts import has_pairs, in_real_parts
 from ..model.system import System
 from ..model.variables import variables
 from ..numeric.arithmetic import Doubles
 from ..parsing.observables import as_insertion, read_expression
 from ..parsing.operators import Insertion
 from .burn_in import burn_in
+from .complex_runs import observables_of_parts, sampler_of_parts
+from .draws import with_draws_as_fields
 from .noise import Sampler
 from .stepper import RUNAWAY, Stepper, time_grid
 
@@ -181,6 +184,10 @@ def _run(system: System, measurement: _Measurement, sampling: Sampling) -> _Runn
 def simulated_averages(system: System, observable: object, times: ArrayLike, sampling: Sampling) -> Simulation:
     listed = observable if isinstance(observable, list | tuple) else [observable]
     exprs = [read_expression(system, one, "an observable") for one in listed]
+    if has_pairs(system):
+        sampling = replace(sampling, sampler=sampler_of_parts(system, sampling.sampler))
+        system, exprs = in_real_parts(system), observables_of_parts(system, exprs)
+    system, exprs = with_draws_as_fields(system, exprs)
     _check_system(system)
     measurement = _Measurement(system, exprs, times)
     running = _run(system, measurement, sampling)

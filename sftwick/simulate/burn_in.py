@@ -12,6 +12,7 @@ from ..model.variables import Site
 from ..numeric.stability import leading_rates
 from ..precision import evalf
 from ..theory.times import time
+from .draws import exchanged
 from .noise import Sampler
 from .stepper import RUNAWAY, Stepper, time_grid
 
@@ -44,7 +45,7 @@ def burn_in(system: System, sites: Sequence[Site], earliest: float, dt: float, s
         stepper = Stepper(system, sites, grid, sampler)
         with np.errstate(all="ignore"):
             (fresh,) = stepper.run(np.random.default_rng(0), _PILOTS, marks)
-            (settled,) = stepper.run(np.random.default_rng(0), _PILOTS, marks, np.roll(fresh, 1, axis=-1))
+            (settled,) = stepper.run(np.random.default_rng(0), _PILOTS, marks, exchanged(system, fresh))
         stayed = (abs(fresh) + abs(settled) < RUNAWAY).all(axis=(0, 1))
         if slowest < 0 and not (stayed.all() and fresh.any()):
             raise ValueError(

@@ -12,6 +12,7 @@ from ..model.system import System
 from ..model.variables import Site, variables
 from ..numeric.arithmetic import Doubles
 from ..theory.times import time
+from .draws import InitialMeans
 from .noise import GaussianNoise, NoiseStep, SampledNoise, Sampler, cumulant_matrix, draw, square_root
 
 RUNAWAY = 1e100
@@ -45,7 +46,8 @@ class Stepper:
             parts = [part for part in system.initial if part.rank == rank]
             return Doubles().array(cumulant_matrix(parts, rank, system.size, system, sites).tolist())
 
-        self._mean = initial(1)
+        means = [part for part in system.initial if part.rank == 1]
+        self._mean = InitialMeans(cumulant_matrix(means, 1, system.size, system, sites))
         self._spread = square_root(initial(2))
         self._needs_ito = _has_varying_amplitude(system) and not system.stratonovich
 
@@ -67,7 +69,7 @@ class Stepper:
 
     def run(self, rng: np.random.Generator, samples: int, marks: Sequence[int], initial: Array | None = None) -> Array:
         """The states at those points of the grid, along a first axis."""
-        drawn = self._mean + draw(self._spread, rng, samples)
+        drawn = self._mean.draw(rng, samples) + draw(self._spread, rng, samples)
         state = drawn.reshape(self._system.size, self._sites, samples) if initial is None else initial
         wanted = set(marks)
         kept = [state] if 0 in wanted else []

@@ -3,9 +3,12 @@
 import sympy as sp
 
 from ..model.action import ModelAction
+from ..model.complex_fields import with_conjugates
 from ..model.cumulants import check_cumulants
+from ..model.draws import plain_symbol, quenched_variables, with_replaced
 from ..model.fluctuations import fluctuations
 from ..model.generator import NotClosed
+from ..model.real_parts import has_pairs
 from ..model.system import System
 from ..parsing.observables import holds_fields
 from ..parsing.order import asks_for_all_orders, read_order
@@ -15,9 +18,11 @@ from ..wick.result import PerturbativeResult
 from .answer import answer
 from .calculation import Settings, Truncation
 from .closure import by_closure
+from .ensemble import check_table_without_draws, holds_draws, over_the_ensemble
 from .free import noise_free_solution
 from .powers import in_powers
 from .ranks import Posed, last_order, with_enough_ranks
+from .real_forms import real_where_real
 from .remainder import check_remainder
 from .table import diagram_terms
 
@@ -52,25 +57,37 @@ def _formula(question: Question, order: object, settings: Settings) -> sp.Expr:
     return answer(*_truncated(question, order, settings), settings)
 
 
+def _whole_formula(question: Question, order: object, settings: Settings) -> sp.Expr:
+    if holds_draws(question):
+        value = over_the_ensemble(question, order, lambda own, own_order: _formula(own, own_order, settings))
+    else:
+        value = _formula(question, order, settings)
+    return real_where_real(value) if has_pairs(question.action.system) else value
+
+
 def ask_for_table(question: Question, order: object, settings: Settings) -> PerturbativeResult:
+    check_table_without_draws(question)
     if asks_for_all_orders(order) and (order := _end_of_series(question)) is None:
         raise ValueError("this series is not known to end, so its table needs a whole number or an O term as order")
     return diagram_terms(*_truncated(question, order, settings), settings)
 
 
 def ask(question: Question, order: object, settings: Settings, diagrams: bool) -> sp.Expr | PerturbativeResult:
-    return (ask_for_table if diagrams else _formula)(question, order, settings)
+    return (ask_for_table if diagrams else _whole_formula)(question, order, settings)
 
 
 def average(action: ModelAction, observable: object, order: object, cutoff: object, settings: Settings) -> sp.Expr:
     """A moment, or one for each entry of a matrix."""
     if isinstance(observable, sp.MatrixBase):
         return observable.applyfunc(lambda entry: average(action, entry, order, cutoff, settings))
-    return _formula(cumulant_question(action, [observable], cutoff), order, settings)
+    return _whole_formula(cumulant_question(action, [observable], cutoff), order, settings)
 
 
 def about_background(system: System, background: object, degree: object) -> System:
-    values = noise_free_solution(system) if background is None else read_background(system, background)
-    shifted = fluctuations(system, values, read_degree(degree))
+    given = None if background is None else tuple(read_background(system, background))
+    symbols = {variable: plain_symbol(variable) for variable in quenched_variables(system, given)}
+    system, given = with_replaced((system, given), symbols)
+    shifted = fluctuations(system, noise_free_solution(system) if given is None else given, read_degree(degree))
+    shifted = with_conjugates(with_replaced(shifted, {symbol: variable for variable, symbol in symbols.items()}))
     check_cumulants(shifted)
     return shifted

@@ -10,6 +10,7 @@ from sympy.core.function import AppliedUndef
 
 from ..aliases import Array
 from ..exact.quotients import sample_points
+from ..model.real_parts import drifts_of_parts, has_pairs, in_real_parts, values_of_pairs
 from ..model.system import System
 from ..numeric.arithmetic import Digits, Doubles
 from ..numeric.stability import undamped_rate
@@ -76,6 +77,8 @@ def _check_constant(drifts: Sequence[sp.Expr]) -> None:
 
 def exact_fixed_point(system: System, drifts: Sequence[sp.Expr]) -> StateValues:
     """Where all can be found in closed form, and one is stable."""
+    if has_pairs(system):
+        return values_of_pairs(system, exact_fixed_point(in_real_parts(system), drifts_of_parts(system, drifts)))
     _check_constant(drifts)
     if not all(drift.is_polynomial(*system.state) for drift in drifts):
         raise ValueError(f"the drift is no polynomial, so not all its fixed points can be found; {NAME_THE_BACKGROUND}")
@@ -229,6 +232,9 @@ def _check_no_other_well(
 
 def stable_fixed_point(system: System, drifts: Sequence[sp.Expr]) -> FixedPoint:
     """For any smooth drift. Where the user has named a background, the one that is nearest to it."""
+    if has_pairs(system):
+        parts = stable_fixed_point(in_real_parts(system), drifts_of_parts(system, drifts))
+        return parts._replace(values=values_of_pairs(system, parts.values))
     _check_constant(drifts)
     state = system.state
     zero = (sp.S.Zero,) * system.size

@@ -8,6 +8,7 @@ import sympy as sp
 from ..evaluate.background import Background
 from ..evaluate.diagram_integral import DiagramIntegral
 from ..model.action import ModelAction
+from ..model.draws import check_no_draws
 from ..model.fluctuations import means, noise_free_drifts, with_state
 from ..model.system import System
 from ..model.variables import Site, variables
@@ -41,6 +42,7 @@ class FreeMean:
 
 def free_response(action: ModelAction) -> sp.ImmutableMatrix:
     system = action.system
+    check_no_draws(system, "R", "ask for a response")
 
     def entry(a: int, b: int) -> sp.Expr:
         kicked = multiply([single(system, a, system.coordinates), single(system, b, system.primed, response=True)])
@@ -51,6 +53,7 @@ def free_response(action: ModelAction) -> sp.ImmutableMatrix:
 
 def free_covariance(action: ModelAction) -> sp.ImmutableMatrix:
     system = action.system
+    check_no_draws(system, "C", "ask for a cumulant")
 
     def entry(a: int, b: int) -> sp.Expr:
         pair = single(system, a, system.coordinates), single(system, b, system.primed)

@@ -25,7 +25,7 @@ class Route(NamedTuple):
 
 _MOST_FOR_RESOLVENT = 24
 """With more components in one feedback loop, exact numbers have thousands of digits."""
-_CALLER = 5
+_CALLER = 7
 """How far up the stack the user is."""
 
 SUMMED = Route(summed, False, "the summed route needs a closed form, but {}; leave method as 'auto'")

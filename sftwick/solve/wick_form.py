@@ -21,6 +21,7 @@ from ..algebra.notation import is_index
 from ..algebra.numbering import Limit
 from ..algebra.polynomial import Leg
 from ..model.action import ModelAction
+from ..model.draws import check_no_draws
 from ..model.terms import ActionTerm, MeanSymbol
 from ..model.variables import Jet, Site
 from ..space.observed import ObservedPart, ObservedTerm
@@ -194,6 +195,7 @@ class WickForm:
     def action(self) -> Action:
         """One tensor for each vertex, unless that would take delta functions to tie its legs together."""
         system = self._system
+        check_no_draws(system, "the action", "give it a value with model.subs")
         vertices: list[Vertex] = []
         for kind, (terms, *_) in enumerate(self._action.vertices):
             one_position_a_point = not system.dimension or all(len(term.forces) == len(term.shape) for term in terms)

@@ -10,7 +10,7 @@ from sympy import stats
 
 import sftwick as sw
 from sftwick import limits
-from tests.symbols import WHITE, Q, cubic_theory, delta, eta, f, g, numbers, p, quartic, r, s, t, u, x, y
+from tests.symbols import WHITE, Q, cubic_theory, delta, eta, f, g, numbers, p, r, s, t, u, x, y
 
 U, H, n = u(t), u(x, t), sp.Symbol("n")
 LINE = {eta(x, t) * eta(y, s): 2 * delta(x - y) * delta(t - s)}
@@ -41,12 +41,7 @@ def test_fractional_derivatives_are_refused(ask):
 @pytest.mark.parametrize(
     "ask",
     [
-        lambda X: relaxing(initial={u(0): X}),
-        lambda X: relaxing(X * U),
-        lambda X: relaxing(noise={eta(t): X}),
         lambda X: relaxing(start=X),
-        lambda X: quartic().subs(g, X),
-        lambda X: quartic().about({u: X}),
         lambda X: relaxing().moment(u(X), 0),
         lambda X: relaxing(stats.WienerProcess("W")(t)),
     ],
@@ -122,7 +117,7 @@ def test_taylor_series_of_kinked_drifts(force, background, degree, expected):
         (sp.Piecewise((-U, abs(U) < 1), (-sp.sign(U), True)), -1, 1),
         (sp.atan2(U, -1), 0, 1),
         (abs(sp.sqrt(U)), -1, 1),
-        (sp.I * sp.conjugate(U), 1, 1),
+        (sp.I * abs(U), 0, 1),
         (U * abs(U), sp.sin(t), 3),
         (sp.sign(U), sp.sin(t), 1),
     ],

@@ -4,7 +4,16 @@ To add one, write that function with a docstring of one line and list it here. T
 and 1, or those that ``test_slice.py`` names.
 """
 
-from tests.hunt.families import about, driven, in_frequency, in_powers, in_space, in_time, reported_errors
+from tests.hunt.families import (
+    about,
+    complex_fields,
+    driven,
+    in_frequency,
+    in_powers,
+    in_space,
+    in_time,
+    reported_errors,
+)
 
 FAMILIES = {
     family.__name__: family
@@ -28,6 +37,7 @@ FAMILIES = {
         driven.among_many,
         about.backgrounds,
         about.paths,
+        complex_fields.disordered_amplitudes,
         in_space.structure_factors,
         in_space.quenches,
         in_space.field_spectra,

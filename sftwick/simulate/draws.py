@@ -1,0 +1,102 @@
+"""Variables of sympy.stats in a simulation: each is one more field, which keeps the value drawn at the start."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from ..aliases import Array
+from ..model.draws import outcomes, quenched_variables, random_variables, with_replaced
+from ..model.jumps import with_means_in_drifts
+from ..model.system import Component, Cumulant, System
+from ..model.variables import Variable
+from ..numeric.arithmetic import Doubles
+from ..parsing.observables import as_insertion
+
+
+def _with_plain_noise(system: System) -> System:
+    """A random mean of a noise goes into the equations, and so does the root of a random factor of its covariance."""
+    means = {part.members[0]: part.value for part in system.cumulants if part.rank == 1 and random_variables(part)}
+    drifts = with_means_in_drifts(system, means)
+    cumulants = [part for part in system.cumulants if part.rank > 1 or part.members[0] not in means]
+    for n, part in enumerate(cumulants):
+        if not (found := random_variables(part)):
+            continue
+        kernel, strength = sp.factor_terms(part.value).as_independent(*found, as_Add=False)
+        if kernel.could_extract_minus_sign():
+            kernel, strength = -kernel, -strength
+        noise = part.members[0]
+        is_alone = part.members == (noise, noise) and sum(noise in other.members for other in cumulants) == 1
+        if is_alone and strength.free_symbols <= set(found):
+            symbol = system.noise_symbols[noise]
+            drifts, cumulants[n] = (
+                with_replaced(drifts, {symbol: sp.sqrt(strength) * symbol}),
+                part._replace(value=kernel),
+            )
+        else:
+            raise ValueError(
+                f"{found[0]} of sympy.stats can be simulated in a covariance only as a factor of all that "
+                f"{system.noises[noise]} has; write it as an amplitude in the equation"
+            )
+    return replace(system, drifts=drifts, cumulants=tuple(cumulants))
+
+
+def with_draws_as_fields(system: System, exprs: Sequence[sp.Expr]) -> tuple[System, list[sp.Expr]]:
+    """The variables are left only in the initial means."""
+    found = quenched_variables(system, tuple(exprs))
+    if not found:
+        return system, list(exprs)
+    spreads = tuple(part for part in system.initial if part.rank > 1)
+    for variable in random_variables((spreads, system.totals)):
+        raise ValueError(f"{variable} of sympy.stats cannot be simulated in an initial covariance or a conserved total")
+    system = _with_plain_noise(system)
+    numbers = {variable: system.size + n for n, variable in enumerate(found)}
+    fields = {variable: sp.Function(f"{variable} (drawn)") for variable in found}
+    state = {variable: Variable(number, system.no_jet).symbol for variable, number in numbers.items()}
+    insertions = (as_insertion(system, part) for part in sp.preorder_traversal(sp.Tuple(*exprs)))
+    point = next(((*one.site, one.time) for one in insertions if one), (*system.origin, system.coordinates[-1]))
+    widened = replace(
+        system,
+        components=(*system.components, *(Component(field, 0) for field in fields.values())),
+        drifts=(*with_replaced(system.drifts, state), *[sp.S.Zero] * len(found)),
+        jumps=with_replaced(system.jumps, state),
+        initial=(*system.initial, *(Cumulant((number,), (0,), variable) for variable, number in numbers.items())),
+    )
+    return widened, [expr.xreplace({variable: field(*point) for variable, field in fields.items()}) for expr in exprs]
+
+
+def _samples(variable: sp.Expr, rng: np.random.Generator, count: int) -> Array:
+    from sympy.stats import sample
+
+    # SymPy's own sampler rounds the values of a finite variable to whole numbers.
+    if chances := outcomes(variable):
+        return rng.choice(np.array(list(chances), dtype=float), count, p=np.array(list(chances.values()), dtype=float))
+    try:
+        return np.asarray(sample(variable, size=(count,), seed=int(rng.integers(2**32))), dtype=float)
+    except (NotImplementedError, TypeError, ValueError, NameError) as error:
+        raise ValueError(f"sympy.stats cannot draw samples of {variable}: {error}") from None
+
+
+class InitialMeans:
+    """A column of values, which may hold variables of sympy.stats."""
+
+    def __init__(self, column: sp.ImmutableMatrix) -> None:
+        self._variables = random_variables(tuple(column))
+        symbols = [sp.Dummy(real=True) for _ in self._variables]
+        values = column.xreplace(dict(zip(self._variables, symbols)))
+        self._fixed = None if symbols else Doubles().array(column.tolist())
+        self._function = Doubles().function(symbols, list(values) if symbols else [])
+
+    def draw(self, rng: np.random.Generator, samples: int) -> Array:
+        """With a column for each sample, or one for all."""
+        if self._fixed is not None:
+            return self._fixed
+        values = self._function(*(_samples(variable, rng, samples) for variable in self._variables))
+        return np.stack([np.broadcast_to(value, samples) for value in values])
+
+
+def exchanged(system: System, states: Array) -> Array:
+    """Each sample with the state of another, but with its own constants."""
+    is_constant = np.array([drift == 0 for drift in system.drifts])
+    return np.where(is_constant[:, None, None], states, np.roll(states, 1, axis=-1))

@@ -1,0 +1,61 @@
+"""A formula for infinite times holds only where the model is stable, so each draw must be shown to be."""
+
+from collections.abc import Mapping
+
+import networkx as nx
+import sympy as sp
+
+from ..model.action import ModelAction
+from ..model.conjugates import conjugate_numbers
+from ..theory.times import time
+from .expectation import over_the_range
+
+_LARGEST_BLOCK = 4
+
+
+def _hurwitz_minors(block: sp.Matrix) -> list[sp.Expr]:
+    """All are positive if and only if all modes decay."""
+    if block.rows == 1:
+        return [-sp.expand(block[0] + conjugate_numbers(block[0]))]
+    if block.has(sp.I):
+        block = sp.diag(block, block.applyfunc(conjugate_numbers))
+    coefficients = dict(enumerate(map(sp.expand, block.charpoly().all_coeffs())))
+    hurwitz = sp.Matrix(block.rows, block.rows, lambda i, j: coefficients.get(2 * j - i + 1, 0))
+    return [sp.expand(hurwitz[:n, :n].det(method="berkowitz")) for n in range(1, block.rows + 1)]
+
+
+def _always_decays(block: sp.Matrix, draws: Mapping[sp.Symbol, sp.Expr]) -> bool:
+    if block.rows > _LARGEST_BLOCK or (block.rows > 1 and block.has(time(0))):
+        return False
+    minors = [minor for minor in _hurwitz_minors(block) if minor.has(*draws) or minor.is_nonpositive]
+    return all(value.is_positive for minor in minors for value in over_the_range(minor, draws))
+
+
+def _not_shown(expr: sp.Basic, draws: Mapping[sp.Symbol, sp.Expr]) -> ValueError:
+    names = ", ".join(str(symbol) for symbol in draws if expr.has(symbol))
+    return ValueError(
+        f"a stationary state, or an integral over all times, needs a model that is stable for every value of {names} "
+        "of sympy.stats, and that is not shown. Give a finite start, or give the spread a small factor g and ask for "
+        "order=O(g**3)"
+    )
+
+
+def check_stable_draws(action: ModelAction, draws: Mapping[sp.Symbol, sp.Expr], *, all_orders: bool) -> None:
+    size = action.system.size
+    linear = sp.zeros(size)
+    for term in (term for term in action.linear_terms if term.forces[0].phi):
+        if action.system.diffuses and term.value.has(*draws):
+            raise _not_shown(term.value, draws)
+        linear[term.forces[0].psi, term.forces[0].phi[0].number] += term.value
+    for members in map(sorted, nx.strongly_connected_components(nx.DiGraph(list(linear.todok())))):
+        block = linear.extract(members, members)
+        if block.has(*draws) and not _always_decays(block, draws):
+            raise _not_shown(block, draws)
+    # A vertex that keeps the number of lines changes the rates in the equations of the moments.
+    keeping = [
+        term.value
+        for term in (action.interacting_terms if all_orders else ())
+        if sum(len(force.phi) for force in term.forces) >= len(term.forces)
+    ]
+    if keeping and (rates := sp.Tuple(*keeping, *linear)).has(*draws):
+        raise _not_shown(rates, draws)
