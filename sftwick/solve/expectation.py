@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 from scipy.integrate import quad
+from sympy.functions.combinatorial.numbers import stirling
 
 from ..algebra.coefficients import expanded
 from ..evaluate.budget import within_budget
@@ -39,8 +40,9 @@ def over_the_range(expr: sp.Expr, draws: Mapping[sp.Symbol, sp.Expr]) -> Iterato
 
 
 def _known_moment(variable: sp.Expr, n: int) -> sp.Expr | None:
-    """For the two commonest, which take SymPy long."""
-    from sympy.stats.crv_types import NormalDistribution, UniformDistribution
+    """For common distributions, whose moments SymPy is slow to find or does not."""
+    from sympy.stats.crv_types import LogNormalDistribution, NormalDistribution, UniformDistribution
+    from sympy.stats.frv_types import BinomialDistribution
 
     distribution = variable.pspace.distribution
     if isinstance(distribution, NormalDistribution):
@@ -52,6 +54,10 @@ def _known_moment(variable: sp.Expr, n: int) -> sp.Expr | None:
     if isinstance(distribution, UniformDistribution):
         low, high = distribution.args
         return sp.Add(*(low**k * high ** (n - k) for k in range(n + 1))) / (n + 1)
+    if isinstance(distribution, LogNormalDistribution):
+        return sp.exp(n * distribution.mean + (n * distribution.std) ** 2 / 2)
+    if isinstance(distribution, BinomialDistribution) and (distribution.succ, distribution.fail) == (1, 0):
+        return sp.Add(*(stirling(n, k) * sp.ff(distribution.n, k) * distribution.p**k for k in range(n + 1)))
     return None
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import sympy as sp
 
-from ..algebra.coefficients import expanded, tidy
+from ..algebra.coefficients import expanded
 from ..evaluate.nodes import Numerical
 from ..model.conjugates import conjugate_numbers, with_phases_split
 from .present import with_remainder
@@ -78,7 +78,7 @@ def _with_phases(expr: sp.Expr) -> sp.Expr:
     if not waves:
         return sp.Add(*map(_cancelled, sp.Add.make_args(expr)))
     coefficients = _by_function(expr.xreplace(waves)).items()
-    return min(expr, sp.Add(*(function * tidy(value) for function, value in coefficients)), key=sp.count_ops)
+    return min(expr, sp.Add(*(function * sp.factor_terms(value) for function, value in coefficients)), key=sp.count_ops)
 
 
 def real_where_real(expr: sp.Expr) -> sp.Expr:

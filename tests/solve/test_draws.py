@@ -24,6 +24,12 @@ def test_the_cumulants_of_a_uniform_start():
     assert model.subs(X, 3).moment(u(0), 0) == 3
 
 
+def test_moments_with_symbols():
+    count = sp.Symbol("N", integer=True, positive=True)
+    assert relaxing().cumulant([stats.Binomial("B", count, Q(1, 3))] * 3, 0) == 2 * count / 27
+    assert same(relaxing().moment(stats.LogNormal("L", k, D) ** 2, 0), sp.exp(2 * k + 2 * D**2))
+
+
 def test_a_random_variance_makes_a_fourth_cumulant():
     model = relaxing(noise={eta(t) * eta(s): 2 * K * delta(t - s)}, start=-sp.oo)
     assert model.cumulant([U] * 4, 0) == Q(3, 12)
