@@ -9,8 +9,10 @@ from ..algebra.fields import Field
 from ..algebra.names import check_distinct_names
 from ..algebra.numbering import Limit
 from ..algebra.polynomial import innermost_first
+from ..model.real_parts import has_pairs
 from ..model.system import Component, System
 from ..model.variables import Variable
+from .complex_questions import observable_in_pairs
 from .equations import as_differentiated
 from .inputs import plain_expression
 from .operators import Insertion, OperatorProduct, OperatorSum, multiply
@@ -141,10 +143,17 @@ def polynomial_operators(system: System, observable: sp.Expr) -> OperatorSum:
     return multiply([_operators(system, observable)])
 
 
+def check_no_complex_fields(system: System) -> None:
+    if has_pairs(system):
+        raise ValueError("a noise in an observable is not covered together with complex fields; type their real parts")
+
+
 def as_operators(system: System, observable: sp.Expr) -> OperatorSum:
     """What is no polynomial stays whole, as a coefficient: a series in a small parameter may yet make it one."""
     if holds_noises(system, observable):
+        check_no_complex_fields(system)
         return (OperatorProduct(observable),)
+    observable = observable_in_pairs(system, observable)
     try:
         return polynomial_operators(system, observable)
     except _NoPolynomial:

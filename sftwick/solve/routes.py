@@ -25,8 +25,6 @@ class Route(NamedTuple):
 
 _MOST_FOR_RESOLVENT = 24
 """With more components in one feedback loop, exact numbers have thousands of digits."""
-_CALLER = 5
-"""How far up the stack the user is."""
 
 SUMMED = Route(summed, False, "the summed route needs a closed form, but {}; leave method as 'auto'")
 DIAGRAMS = Route(in_one_theory)
@@ -84,7 +82,7 @@ def follow(routes: list[Route], calculation: Calculation) -> list[Case[Orders]]:
         if route.lists_diagrams and calculation.only is None:
             calculation.check_size()
         if route is QUADRATURE and advice:
-            warnings.warn(f"{advice}. This result holds integral nodes in its place", stacklevel=_CALLER)
+            warnings.warn(f"{advice}. This result holds integral nodes in its place", stacklevel=2)
         try:
             cases = route.solve(replace(calculation, by_resolvent=route.by_resolvent))
             if route not in (QUADRATURE, MOMENTA):

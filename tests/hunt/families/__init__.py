@@ -6,6 +6,7 @@ and 1, or those that ``test_slice.py`` names.
 
 from tests.hunt.families import (
     about,
+    complex_fields,
     driven,
     exponentials,
     in_frequency,
@@ -46,6 +47,7 @@ FAMILIES = {
         about.backgrounds,
         about.paths,
         exponentials.sources_and_noises,
+        complex_fields.disordered_amplitudes,
         in_space.structure_factors,
         in_space.quenches,
         in_space.field_spectra,
