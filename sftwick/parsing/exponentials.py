@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..model.system import System
 from ..model.variables import variables
-from .novikov import as_typed
+from .novikov import insertion_as_typed
 from .observables import holds_fields, mixed_operators, polynomial_operators
 from .operators import OperatorProduct, OperatorSum, multiply
 
@@ -99,7 +99,7 @@ def with_idle_integrals(system: System, operators: OperatorSum) -> OperatorSum:
             choices = [OperatorProduct(sp.S.One, (one,))]
             if one.variable.number in idle and not one.response:
                 s = sp.Dummy(real=True)
-                integrand = as_typed(system, idle[one.variable.number], s)
+                integrand = insertion_as_typed(system, idle[one.variable.number], s)
                 choices.append(OperatorProduct(integrand, (), ((s, system.start, one.time),)))
                 # A field that starts at zero and has no other drift stays there.
                 has_start = any(one.variable.number in part.members for part in system.initial)

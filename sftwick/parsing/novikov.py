@@ -31,7 +31,7 @@ class _Observed(NamedTuple):
     time: sp.Expr
 
 
-def as_typed(system: System, expr: sp.Expr, instant: sp.Expr) -> sp.Expr:
+def insertion_as_typed(system: System, expr: sp.Expr, instant: sp.Expr) -> sp.Expr:
     """A function of the state and of ``time(0)``, as an observable at that instant."""
     fields = {one.symbol: system.at(one.number, (instant,)) for one in variables(expr)}
     return expr.xreplace(fields | {time(0): instant})
@@ -68,7 +68,7 @@ def _half_kick(system: System, term: OperatorProduct, one: _Observed) -> Iterato
             )
         amplitudes = _amplitudes(system, part.members[1]) if part.instants == (0, 0) else {}
         for a, slope in slopes:
-            factor = as_typed(system, part.value * amplitudes.get(a, 0) / 2, one.time)
+            factor = insertion_as_typed(system, part.value * amplitudes.get(a, 0) / 2, one.time)
             yield slope._replace(coefficient=slope.coefficient * factor)
 
 
@@ -129,7 +129,7 @@ def _block(system: System, part: Cumulant, block: Sequence[_Observed], latest: s
     free = {instant: sp.Dummy(real=True) for instant in part.instants if instant not in times}
     times |= free
     kernel = part.value.xreplace({time(n): times[n] for n in times})
-    pieces: list[tuple[sp.Expr, tuple]] = [(as_typed(system, kernel, times[0]), ())]
+    pieces: list[tuple[sp.Expr, tuple]] = [(insertion_as_typed(system, kernel, times[0]), ())]
     if free and latest == system.start:
         return
     for variable in free.values():
@@ -142,7 +142,7 @@ def _block(system: System, part: Cumulant, block: Sequence[_Observed], latest: s
     for chosen in product(*(_amplitudes(system, noise).items() for noise, _ in kicked)):
         when = [times[instant] for _, instant in kicked]
         kicks = tuple(Insertion(Variable(a, ()), (), at, True) for (a, _), at in zip(chosen, when))
-        factor = sp.Mul(*(as_typed(system, b, at) for (_, b), at in zip(chosen, when))) / factorial(len(kicked))
+        factor = sp.Mul(*(insertion_as_typed(system, b, at) for (_, b), at in zip(chosen, when))) / factorial(len(kicked))
         yield from (OperatorProduct(factor * value, kicks, limits) for value, limits in pieces)
 
 

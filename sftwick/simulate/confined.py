@@ -29,7 +29,7 @@ class ConfinedStepper(Stepper):
 
     def __init__(self, system: System, sites: Sequence[Site], grid: Array, sampler: Sampler | None) -> None:
         super().__init__(system, sites, grid, sampler)
-        start = self._mean.reshape(system.size, len(sites), 1)
+        start = self._mean.draw(np.random.default_rng(0), 256).mean(axis=1).reshape(system.size, len(sites), 1)
         self._domain = RootDomain(system, self._positions, grid[0], start)
         self._is_first_step = True
         if self._domain.roots:

@@ -7,12 +7,13 @@ import numpy as np
 import sympy as sp
 
 from ..aliases import Array
-from ..model.draws import outcomes, quenched_variables, random_variables, with_replaced
+from ..model.draws import quenched_variables, random_variables, with_replaced
 from ..model.jumps import with_means_in_drifts
 from ..model.system import Component, Cumulant, System
 from ..model.variables import Variable
 from ..numeric.arithmetic import Doubles
 from ..parsing.observables import as_insertion
+from .sizes import law_of
 
 
 def _with_plain_noise(system: System) -> System:
@@ -50,6 +51,10 @@ def with_draws_as_fields(system: System, exprs: Sequence[sp.Expr]) -> tuple[Syst
     spreads = tuple(part for part in system.initial if part.rank > 1)
     for variable in random_variables((spreads, system.totals)):
         raise ValueError(f"{variable} of sympy.stats cannot be simulated in an initial covariance or a conserved total")
+    if system.stationary and system.jumps:
+        raise ValueError(
+            f"a stationary state with jumps cannot be simulated for a random {found[0]}; give a finite start"
+        )
     system = _with_plain_noise(system)
     numbers = {variable: system.size + n for n, variable in enumerate(found)}
     fields = {variable: sp.Function(f"{variable} (drawn)") for variable in found}
@@ -66,18 +71,6 @@ def with_draws_as_fields(system: System, exprs: Sequence[sp.Expr]) -> tuple[Syst
     return widened, [expr.xreplace({variable: field(*point) for variable, field in fields.items()}) for expr in exprs]
 
 
-def _samples(variable: sp.Expr, rng: np.random.Generator, count: int) -> Array:
-    from sympy.stats import sample
-
-    # SymPy's own sampler rounds the values of a finite variable to whole numbers.
-    if chances := outcomes(variable):
-        return rng.choice(np.array(list(chances), dtype=float), count, p=np.array(list(chances.values()), dtype=float))
-    try:
-        return np.asarray(sample(variable, size=(count,), seed=int(rng.integers(2**32))), dtype=float)
-    except (NotImplementedError, TypeError, ValueError, NameError) as error:
-        raise ValueError(f"sympy.stats cannot draw samples of {variable}: {error}") from None
-
-
 class InitialMeans:
     """A column of values, which may hold variables of sympy.stats."""
 
@@ -92,7 +85,7 @@ class InitialMeans:
         """With a column for each sample, or one for all."""
         if self._fixed is not None:
             return self._fixed
-        values = self._function(*(_samples(variable, rng, samples) for variable in self._variables))
+        values = self._function(*(law_of(variable)(rng, samples) for variable in self._variables))
         return np.stack([np.broadcast_to(value, samples) for value in values])
 
 

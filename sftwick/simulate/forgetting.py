@@ -11,13 +11,14 @@ import numpy as np
 import sympy as sp
 
 from ..aliases import Array
+from ..model.draws import random_variables
 from ..model.fluctuations import noise_free_drifts
 from ..model.system import System
 from ..model.variables import Site
 from ..numeric.arithmetic import Doubles
 from ..theory.times import time
 from .schemes import longest_step, stepper_for
-from .sizes import law_of, random_variables
+from .sizes import law_of
 from .splitting import only_jumps
 from .stepper import RUNAWAY, time_grid
 

@@ -9,11 +9,12 @@ import sympy as sp
 
 from .. import limits
 from ..aliases import Array
+from ..model.draws import random_variables
 from ..model.system import System
 from ..numeric.arithmetic import Doubles
 from ..theory.times import time
 from .enclosures import Enclosure
-from .sizes import law_of, random_variables
+from .sizes import law_of
 from .stepper import RUNAWAY
 
 _ROUNDING = 1e-10

@@ -1,4 +1,4 @@
-"""Numbers drawn for the variables of sympy.stats in the size of a jump."""
+"""Numbers drawn for the variables of sympy.stats."""
 
 import warnings
 from collections.abc import Callable
@@ -33,12 +33,8 @@ _MOST_VALUES = 4096
 _MISSING_MASS = 1e-9
 
 
-def random_variables(size: sp.Expr) -> list[sp.Expr]:
-    return sorted((symbol for symbol in size.free_symbols if hasattr(symbol, "pspace")), key=str)
-
-
 def _cannot_draw(variable: sp.Expr, reason: object) -> ValueError:
-    return ValueError(f"the jump size {variable} cannot be drawn: {reason}")
+    return ValueError(f"the random variable {variable} cannot be drawn: {reason}")
 
 
 def _from_table(variable: sp.Expr, table: dict) -> Law:

@@ -1,0 +1,61 @@
+"""Jumps, roots, complex fields, random parameters and special observables, two at a time."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from sympy import stats
+
+import sftwick as sw
+from tests.symbols import Q, delta, eta, k, s, same, t, u
+
+UNIT = {eta(t) * eta(s): delta(t - s)}
+DIE = stats.FiniteRV("X", {Q(1, 2): Q(1, 4), 2: Q(3, 4)})
+MEAN, VARIANCE = Q(13, 8), Q(27, 64)
+
+
+def simulated_within_errors(model, observable, wanted, bias=0.0):
+    run = model.simulate(observable, 1, samples=4000, dt=0.02)
+    return abs(run.mean - complex(wanted)) < 4 * run.error + bias
+
+
+def test_reactions_at_a_random_rate():
+    model = sw.Langevin.from_reactions([({u(t): 1}, DIE)])
+    assert same(model.cumulant([u(t), u(t)], sp.oo), MEAN * t + VARIANCE * t**2)
+    assert simulated_within_errors(model, u(t) ** 2, MEAN + VARIANCE + MEAN**2)
+
+
+def test_a_root_from_a_random_start():
+    model = sw.Langevin(u(t).diff(t) - sp.sqrt(u(t)) * eta(t), UNIT, initial={u(0): DIE})
+    assert same(model.cumulant([u(t), u(t)], sp.oo), MEAN * t + VARIANCE)
+    assert simulated_within_errors(model, u(t) ** 2, MEAN + VARIANCE + MEAN**2, 0.02)
+
+
+def test_a_count_of_jumps():
+    model = sw.Langevin(u(t).diff(t) + u(t) - eta(t), {eta(t): sw.Jumps(3)})
+    count = sp.Integral(eta(s), (s, 0, t))
+    assert same(model.cumulant([count, u(t)], sp.oo), 3 - 3 * sp.exp(-t))
+    assert simulated_within_errors(model, count**2, 12)
+
+
+def test_an_exponential_with_a_random_start():
+    model = sw.Langevin(u(t).diff(t) - eta(t), UNIT, initial={u(0): DIE})
+    wanted = np.exp(-0.49) * (np.cos(0.35) + 3 * np.cos(1.4)) / 4
+    assert float(model.moment(sp.cos(k * u(2)), 0).subs(k, Q(7, 10))) == pytest.approx(wanted)
+
+
+def test_a_complex_field_with_an_exponential_and_with_jumps():
+    z = u(t)
+    model = sw.Langevin(
+        z.diff(t) + (1 + sp.I) * z - eta(t), {eta(t) * sp.conjugate(eta(s)): delta(t - s)}, start=-sp.oo
+    )
+    assert same(model.moment(sp.exp(sp.re(z)), 0), sp.exp(Q(1, 8)))
+    kicked = sw.Langevin(z.diff(t) + (1 + sp.I) * z - eta(t), {eta(t): sw.Jumps(3)}, start=-sp.oo)
+    assert same(kicked.moment(abs(z) ** 2, sp.oo), Q(3, 2) + Q(9, 2))
+    with pytest.raises(ValueError, match="together with complex fields"):
+        model.moment(eta(t) * u(t + 1), 0)
+
+
+def test_the_modulus_of_a_complex_parameter_beside_a_real_field():
+    c = sp.Symbol("c", complex=True)
+    model = sw.Langevin(u(t).diff(t) + u(t) - eta(t), UNIT, start=-sp.oo)
+    assert model.moment(abs(c) * u(t) ** 2, 0) == abs(c) / 2
