@@ -6,6 +6,7 @@ import sympy as sp
 
 from ..algebra.notation import Notation
 from ..theory.times import time
+from .memory import shown_memory
 from .system import Cumulant, System
 
 
@@ -53,6 +54,9 @@ def shown_equations(system: System) -> list[sp.Eq]:
     for component in map(system.highest, system.fields):
         highest = system.shown_components[component].diff(system.coordinates[-1])
         equations.append(sp.Eq(highest, system.shown(system.drifts[component]), evaluate=False))
+    for memory in system.memories:
+        field = system.shown_components[memory.component]
+        equations[system.fields.index(field.func)] = sp.Eq(field, shown_memory(system, memory), evaluate=False)
     return equations
 
 

@@ -7,6 +7,7 @@ import sympy as sp
 
 from ..algebra.derivatives import with_derivatives_done
 from ..theory.traversal import map_expressions
+from .memory import check_memories
 from .system import System
 
 Substitutions = Sequence[tuple[sp.Basic, sp.Basic]]
@@ -34,8 +35,11 @@ def substituted(system: System, pairs: Substitutions) -> System:
         jumps=map_expressions(system.jumps, put),
         totals=map_expressions(system.totals, put),
         far_past=map_expressions(system.far_past, put),
+        memories=map_expressions(system.memories, put),
+        memory_rates=map_expressions(system.memory_rates, put),
         start=put(system.start),
         background=tuple((field, value.subs(pairs)) for field, value in system.background),
     )
     check_start(changed.start, system.coordinates, bool(system.initial))
+    check_memories(changed)
     return changed

@@ -8,6 +8,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from ..evaluate.recipe import as_given
+from ..theory.memory import Memory
 from ..theory.times import mean_component, time
 from ..theory.traversal import expressions
 from .variables import Jet, Variable, position, variables
@@ -82,6 +83,12 @@ class System:
     """Those that a stationary state depends on."""
     far_past: tuple[sp.Expr, ...] = ()
     """A state that has those totals."""
+    memories: tuple[Memory, ...] = ()
+    """The components whose entry in ``drifts`` is no time derivative: delays, and kernels that are not exponential."""
+    memory_components: tuple[int, ...] = ()
+    """Those, and the ones that stand for exponential kernels."""
+    memory_rates: tuple[sp.Expr, ...] = ()
+    """The rates of growth in the exponential kernels."""
 
     @property
     def dimension(self) -> int:
@@ -127,7 +134,7 @@ class System:
 
     @property
     def _formulas(self) -> tuple:
-        return self.drifts, self.cumulants, self.initial, self.jumps, self.totals
+        return self.drifts, self.cumulants, self.initial, self.jumps, self.totals, self.memories
 
     @cached_property
     def is_real(self) -> bool:

@@ -138,7 +138,8 @@ class _Symbols:
         as_before = self.calls.setdefault(call.func, call) == call
         if not (call.args == self.coordinates or is_uniform_noise) or not as_before:
             raise ValueError(
-                f"{call} must be taken at {self.coordinates}, as the equation is; delays and shifts are not covered"
+                f"{call} must be taken at {self.coordinates}, as the equation is; only a field can be delayed, and "
+                "shifts in space are not covered"
             )
 
     def of(self, atom: sp.Expr) -> sp.Dummy | None:

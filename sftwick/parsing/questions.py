@@ -13,6 +13,7 @@ from sympy.core.function import UndefinedFunction
 
 from ..algebra.names import check_distinct_names
 from ..model.action import ModelAction
+from ..model.memory import check_memory_is_linear
 from ..model.system import System
 from ..model.variables import Site
 from ..render.formatter import LaTeXFormatter
@@ -181,6 +182,7 @@ def self_energy_question(
 ) -> Question:
     system = action.system
     _check_stationary(system, "a self-energy")
+    check_memory_is_linear(system)
     ends = read_field(system, u), read_field(system, v)
     frequency = read_expression(system, omega, "omega")
     question = Question(

@@ -18,6 +18,7 @@ from .cumulants import CumulantReader, Entry, at_the_start, entries, noise_funct
 from .equations import read_equations, residuals
 from .inputs import plain_expression, with_rationals
 from .jumps import jumps_and_rest
+from .memory import MemoryReader
 from .observables import read_expression, read_field
 
 
@@ -65,7 +66,8 @@ def read_system(equations: object, noise: object, initial: object, start: object
     sizes = [with_rationals(as_expression(own.size, "the size of a jump")) for own in jumps.values()]
     named = [*exprs, first_time, *_sides(noise_entries + rates), *sizes]
     check_distinct_names(named)
-    read = read_equations(exprs, noise_functions(noise_entries + rates))
+    memory = MemoryReader(exprs, noise_functions(noise_entries + rates), first_time)
+    read = read_equations(memory.equations, noise_functions(noise_entries + rates))
 
     initial_entries = entries(at_the_start(initial, (*read.coordinates[:-1], first_time)), "initial")
     check_start(first_time, read.coordinates, bool(initial_entries))
@@ -92,7 +94,7 @@ def read_system(equations: object, noise: object, initial: object, start: object
     )
     _check_combinations(system)
     check_cumulants(system)
-    return system
+    return memory.marked(system)
 
 
 def _substitution(system: System, old: object, new: object) -> tuple[sp.Basic, sp.Basic]:

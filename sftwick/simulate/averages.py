@@ -21,8 +21,9 @@ from ..numeric.arithmetic import Doubles
 from ..parsing.observables import as_insertion, read_expression
 from ..parsing.operators import Insertion
 from .burn_in import burn_in
+from .history import stepper_for
 from .noise import Sampler
-from .stepper import RUNAWAY, Stepper, time_grid
+from .stepper import RUNAWAY, time_grid
 
 _BATCH = 4096
 _BATCH_FLOATS = 2**24
@@ -159,9 +160,9 @@ def _run(system: System, measurement: _Measurement, sampling: Sampling) -> _Runn
         raise ValueError(f"the time {earliest:g} is before the start, {system.start}")
     grid, marks = time_grid(measurement.instants, first, sampling.dt)
     limits.SAMPLE_STEPS.check(samples * len(grid))
-    stepper = Stepper(system, measurement.sites, grid, sampling.sampler)
+    stepper = stepper_for(system, measurement.sites, grid, sampling.sampler)
 
-    floats = stepper.noise.floats_per_sample + measurement.floats_per_sample
+    floats = stepper.noise.floats_per_sample + measurement.floats_per_sample + stepper.floats_of_history
     batch = max(1, min(_BATCH, _BATCH_FLOATS // floats))
     rng, running = np.random.default_rng(sampling.seed), _RunningMean()
     for done in progress(range(0, samples, batch), "simulating"):

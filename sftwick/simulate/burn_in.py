@@ -12,8 +12,9 @@ from ..model.variables import Site
 from ..numeric.stability import leading_rates
 from ..precision import evalf
 from ..theory.times import time
+from .history import stepper_for
 from .noise import Sampler
-from .stepper import RUNAWAY, Stepper, time_grid
+from .stepper import RUNAWAY, time_grid
 
 _FIRST_RELAXATIONS = 8
 _DOUBLINGS = 9
@@ -37,11 +38,12 @@ def _have_one_mean(first: Array, second: Array) -> bool:
 
 def burn_in(system: System, sites: Sequence[Site], earliest: float, dt: float, sampler: Sampler | None) -> float:
     """A time before the earliest one that is asked for, over which the state forgets itself."""
-    slowest = _slowest_decay(system, sites, earliest)
+    slowest = 0 if system.memories else _slowest_decay(system, sites, earliest)
     span = _FIRST_RELAXATIONS / slowest if slowest > 1e-9 else 1000 * dt
+    span = max([span, *(4 * float(memory.lag) for memory in system.memories if memory.lag is not None)])
     for _ in range(_DOUBLINGS):
         grid, marks = time_grid(np.array([earliest]), earliest - span, dt)
-        stepper = Stepper(system, sites, grid, sampler)
+        stepper = stepper_for(system, sites, grid, sampler)
         with np.errstate(all="ignore"):
             (fresh,) = stepper.run(np.random.default_rng(0), _PILOTS, marks)
             (settled,) = stepper.run(np.random.default_rng(0), _PILOTS, marks, np.roll(fresh, 1, axis=-1))

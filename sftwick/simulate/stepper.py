@@ -32,6 +32,9 @@ def _has_varying_amplitude(system: System) -> bool:
 class Stepper:
     """A state is an array of shape (components, sites, samples)."""
 
+    floats_of_history = 0
+    """What is kept of the past, for each sample."""
+
     def __init__(self, system: System, sites: Sequence[Site], grid: Array, sampler: Sampler | None) -> None:
         self._system, self._grid, self._sites = system, grid, len(sites)
         self._positions = np.array(sites, dtype=float).reshape(len(sites), system.dimension).T[:, :, None]

@@ -4,8 +4,8 @@ import sympy as sp
 
 from ..model.action import ModelAction
 from ..model.cumulants import check_cumulants
-from ..model.fluctuations import fluctuations
 from ..model.generator import NotClosed
+from ..model.memory import MEMORY, fluctuations_with_memory
 from ..model.system import System
 from ..parsing.observables import holds_fields
 from ..parsing.order import asks_for_all_orders, read_order
@@ -43,6 +43,8 @@ def _end_of_series(question: Question) -> int | None:
 def _formula(question: Question, order: object, settings: Settings) -> sp.Expr:
     if asks_for_all_orders(order) and (order := _end_of_series(question)) is None:
         try:
+            if question.action.system.memories:
+                raise NotClosed(f"{MEMORY} leaves them open")
             return by_closure(question)
         except NotClosed as reason:
             raise ValueError(
@@ -71,6 +73,6 @@ def average(action: ModelAction, observable: object, order: object, cutoff: obje
 
 def about_background(system: System, background: object, degree: object) -> System:
     values = noise_free_solution(system) if background is None else read_background(system, background)
-    shifted = fluctuations(system, values, read_degree(degree))
+    shifted = fluctuations_with_memory(system, values, read_degree(degree))
     check_cumulants(shifted)
     return shifted

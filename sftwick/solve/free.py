@@ -9,6 +9,7 @@ from ..evaluate.background import Background
 from ..evaluate.diagram_integral import DiagramIntegral
 from ..model.action import ModelAction
 from ..model.fluctuations import means, noise_free_drifts, with_state
+from ..model.memory import MEMORY
 from ..model.system import System
 from ..model.variables import Site, variables
 from ..parsing.operators import multiply, single
@@ -83,6 +84,8 @@ def _linear_solution(system: System, drifts: Sequence[sp.Expr]) -> list[sp.Expr]
 
 def noise_free_solution(system: System) -> list[sp.Expr]:
     """A function of ``system.point`` for each component, with each noise at its mean."""
+    if system.memories:
+        raise ValueError(f"{MEMORY} leaves the noise-free solution unknown; {NAME_THE_BACKGROUND}")
     initial = means(system.initial, system.size)
     drifts = uniform_drifts(system, initial)
     if system.stationary:

@@ -24,6 +24,7 @@ from ..model.magnitudes import (
     with_centred_noise,
     with_noise_of_order_one,
 )
+from ..model.memory import MEMORY
 from ..model.power_series import NoPowerSeries
 from ..model.system import System
 from ..model.terms import ActionTerm
@@ -31,7 +32,7 @@ from ..parsing.order import SmallParameter
 from ..parsing.questions import Question
 from ..parsing.scaled_operators import GradedOperators, OperatorScaler
 from ..space.choice import choose_space
-from ..theory.traversal import map_expressions
+from ..theory.traversal import expressions, map_expressions
 from .calculation import Truncation
 from .fixed_points import stable_fixed_point
 from .free import noise_free_solution, uniform_drifts
@@ -66,6 +67,8 @@ def _guesses(system: System) -> Iterator[_Guess]:
 
 def _background(guess: _Guess) -> tuple[Sequence[sp.Expr], tuple[tuple[sp.Dummy, sp.Expr], ...]]:
     """With the stand-ins that it holds."""
+    if guess.system.memories and any(weight > 0 for weight in guess.weights):
+        raise ValueError(f"{MEMORY} allows no series in weak noise; use model.about and a whole number as order")
     if all(weight <= 0 for weight in guess.weights):
         return [sp.S.Zero] * guess.system.size, ()
     limit = noise_free_limit(guess.system, guess.weights)
@@ -140,6 +143,8 @@ def _explained(reason: Exception, system: System, small: SmallParameter) -> Valu
 
 def in_powers(question: Question, small: SmallParameter) -> tuple[Question, Truncation]:
     """The question as it is to be calculated, and how the orders of that make the answer."""
+    if sp.Tuple(*expressions(question.action.system.memories)).has(small.symbol):
+        raise ValueError(f"{MEMORY} cannot be expanded in {small.symbol}; give a whole number as order")
     system = map_expressions(question.action.plain_system, small.taken_out)
     question = replace(
         question, action=ModelAction(system), cumulants=map_expressions(question.cumulants, small.taken_out)

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 from ..exact.domains import NoClosedForm, TooLarge
 from ..exact.eigenvalues import most_in_feedback
+from ..model.memory import MEMORY
 from ..theory.time_orders import Case
 from .calculation import Calculation, Orders
 from .diagrams import as_nodes, each_in_its_own_theory, in_one_theory
+from .memory import with_memory
 from .present import check_no_near_pole
 from .summed import summed
 
@@ -31,6 +33,7 @@ _CALLER = 5
 SUMMED = Route(summed, False, "the summed route needs a closed form, but {}; leave method as 'auto'")
 DIAGRAMS = Route(in_one_theory)
 QUADRATURE = Route(as_nodes)
+HISTORY = Route(with_memory)
 MOMENTA = Route(each_in_its_own_theory, True, "in momentum space the time integrals must have a closed form, but {}")
 
 
@@ -45,6 +48,10 @@ def _exactly(route: Route, calculation: Calculation) -> list[Route]:
 def choose_routes(calculation: Calculation, *, for_table: bool = False) -> list[Route]:
     """Those to try, in order."""
     method = calculation.settings.method
+    if calculation.space.system.memories:
+        if method == "summed":
+            raise ValueError(f"the summed route needs a closed form, and {MEMORY} has none; leave method as 'auto'")
+        return [HISTORY]
     if not calculation.space.has_one_theory:
         if method not in ("auto", "diagrams"):
             raise ValueError(
@@ -87,7 +94,7 @@ def follow(routes: list[Route], calculation: Calculation) -> list[Case[Orders]]:
             warnings.warn(f"{advice}. This result holds integral nodes in its place", stacklevel=_CALLER)
         try:
             cases = route.solve(replace(calculation, by_resolvent=route.by_resolvent))
-            if route not in (QUADRATURE, MOMENTA):
+            if route not in (QUADRATURE, MOMENTA, HISTORY):
                 check_no_near_pole(cases, dict(calculation.space.question.stand_ins))
             return cases
         except TooLarge as reason:

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from ..model.memory import MEMORY
 from ..parsing.questions import Question
 from .base import Space
 from .plane_waves import PlaneWaves
@@ -13,6 +14,8 @@ def choose_space(question: Question) -> Space:
     has_gradients = any(any(one.variable.jet) for term in question.operators for one in term.insertions)
     names_momenta = question.k is not None or question.cutoff is not sp.oo
     kind = PlaneWaves if question.action.system.diffuses or has_gradients or names_momenta else Sites
+    if kind is PlaneWaves and question.action.system.memories:
+        raise ValueError(f"{MEMORY} is not covered together with momenta or derivatives in space")
     space = kind(question, question.action.vertices)
     space.check()
     return space

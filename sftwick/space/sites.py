@@ -74,7 +74,7 @@ class Sites(Space):
         return Theory(free, tuple(map(self._interaction, self.vertices)))
 
     def check(self) -> None:
-        if self.system.stationary:
+        if self.system.stationary and not self.system.memories:
             check_stable(self.theory.free.linear)
 
     def time_integrals(self, part: ObservedPart, diagrams: Sequence[Diagram]) -> list[TimeIntegral]:

@@ -140,7 +140,7 @@ TWO = [dU + U - eta(t), v(t).diff(t) - xi(t)]
             lambda: sw.Langevin(SPATIAL, {eta(x, t) * eta(y, s): delta(x - y) * delta(t - s)}).moment(u(0, t) ** 2, 0),
             "white in space",
         ),
-        (lambda: sw.Langevin(dU + u(t - 1), None), "delays"),
+        (lambda: sw.Langevin(dU + u(t + 1), None), "in the future"),
         (lambda: sw.Langevin(dU**2 + U, None), "not linear in the highest"),
         (lambda: sw.Langevin(dU - v(t).diff(t), None), "1 equation.* 2 field"),
         (lambda: sw.Langevin(dU == U, None), "sympy.Eq"),

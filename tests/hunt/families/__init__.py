@@ -4,7 +4,7 @@ To add one, write that function with a docstring of one line and list it here. T
 and 1, or those that ``test_slice.py`` names.
 """
 
-from tests.hunt.families import about, driven, in_frequency, in_powers, in_space, in_time, reported_errors
+from tests.hunt.families import about, driven, in_frequency, in_powers, in_space, in_time, looking_back, reported_errors
 
 FAMILIES = {
     family.__name__: family
@@ -26,6 +26,7 @@ FAMILIES = {
         in_powers.weak_noise_on_a_path,
         driven.breathing,
         driven.among_many,
+        looking_back.delays,
         about.backgrounds,
         about.paths,
         in_space.structure_factors,

@@ -1,0 +1,92 @@
+"""Kernels that are sums of powers times exponentials, sines and cosines: finitely many functions of the lag, whose
+derivatives are sums of the same functions."""
+
+from collections import defaultdict
+from itertools import product
+from typing import NamedTuple
+
+import sympy as sp
+
+LAG = sp.Dummy("lag", positive=True)
+
+
+class NotExponential(Exception):
+    pass
+
+
+class KernelMode(NamedTuple):
+    """exp(rate*LAG) times a product of powers of LAG, sines and cosines."""
+
+    rate: sp.Expr = sp.S.Zero
+    factor: sp.Expr = sp.S.One
+
+    @property
+    def formula(self) -> sp.Expr:
+        return self.factor * sp.exp(self.rate * LAG)
+
+    @property
+    def at_zero(self) -> sp.Expr:
+        return self.factor.subs(LAG, 0)
+
+
+KernelModes = dict[KernelMode, sp.Expr]
+"""The coefficient of each."""
+
+
+def _slope(argument: sp.Expr) -> sp.Expr:
+    slope = sp.expand(argument.diff(LAG))
+    if slope.has(LAG):
+        raise NotExponential
+    return slope
+
+
+def _gathered(terms: list[tuple[KernelMode, sp.Expr]]) -> KernelModes:
+    totals: KernelModes = defaultdict(lambda: sp.S.Zero)
+    for mode, coefficient in terms:
+        totals[mode] += coefficient
+    return {mode: total for mode, total in totals.items() if total != 0}
+
+
+def _product(factors: list[sp.Expr]) -> KernelModes:
+    total = {KernelMode(): sp.S.One}
+    for factor in factors:
+        pairs = product(total.items(), kernel_modes(factor).items())
+        total = _gathered([(KernelMode(a.rate + b.rate, a.factor * b.factor), x * y) for (a, x), (b, y) in pairs])
+    return total
+
+
+def kernel_modes(kernel: sp.Expr) -> KernelModes:
+    """Raises ``NotExponential``."""
+    if not kernel.has(LAG):
+        return _gathered([(KernelMode(), kernel)])
+    if kernel == LAG:
+        return {KernelMode(factor=LAG): sp.S.One}
+    if kernel.is_Add:
+        return _gathered([item for term in kernel.args for item in kernel_modes(term).items()])
+    if kernel.is_Mul:
+        return _product(list(kernel.args))
+    if isinstance(kernel, sp.sin | sp.cos):
+        _slope(kernel.args[0])
+        return {KernelMode(factor=kernel): sp.S.One}
+    if isinstance(kernel, sp.sinh | sp.cosh):
+        return kernel_modes(kernel.rewrite(sp.exp))
+    base, exponent = kernel.as_base_exp()
+    if not base.has(LAG):
+        return {KernelMode(rate=_slope(exponent) * sp.log(base)): kernel.subs(LAG, 0)}
+    if exponent.is_Integer and exponent > 1:
+        return _product([base] * int(exponent))
+    raise NotExponential
+
+
+def mode_derivative(mode: KernelMode) -> KernelModes:
+    rest = kernel_modes(mode.factor.diff(LAG) + mode.rate * mode.factor)
+    return {own._replace(rate=mode.rate): coefficient for own, coefficient in rest.items()}
+
+
+def laplace_transform(kernel: sp.Expr, z: sp.Expr) -> sp.Expr:
+    """The integral of exp(-z*LAG) times the kernel. Raises ``NotExponential``."""
+    terms = []
+    for mode, coefficient in kernel_modes(kernel.rewrite((sp.sin, sp.cos), sp.exp)).items():
+        power = sp.degree(mode.factor, LAG)
+        terms.append(coefficient * sp.factorial(power) / (z - mode.rate) ** (power + 1))
+    return sp.Add(*terms)

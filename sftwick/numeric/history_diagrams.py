@@ -1,0 +1,136 @@
+"""Diagrams as sums over the cells of a ``History``."""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from ..aliases import Array
+from ..theory.observable import Observable, ObservationTime
+from ..theory.problem import Theory
+from ..theory.times import TIMES, mean_component, time
+from ..topology.graph import Diagram
+from .arithmetic import Doubles
+from .history import History
+
+_OnPoints = tuple[Array, tuple[int, ...]]
+"""An array with an axis for each of some points."""
+
+
+class _When(NamedTuple):
+    """Where a point may be: its places as a field and as a force, its times, and their weights."""
+
+    as_field: slice
+    as_force: slice
+    times: Array
+    weights: Array
+
+
+class _Propagator(NamedTuple):
+    response: bool
+    points: tuple[int, int]
+    components: tuple[int, int]
+
+
+class _Routing(NamedTuple):
+    """A diagram with a component on each leg: the coefficient of the observable and each vertex, and the lines."""
+
+    coefficients: tuple[sp.Expr, ...]
+    lines: tuple[_Propagator, ...]
+
+
+def _operator_points(diagram: Diagram) -> list[tuple[int, ...]]:
+    return [tuple(range(diagram.skeleton.n_external)), *(vertex.points for vertex in diagram.skeleton.vertices)]
+
+
+@lru_cache(maxsize=256)
+def _compiled_coefficient(coefficient: sp.Expr) -> tuple:
+    """The function of its times and means, the numbers of those times, and the means."""
+    means = sorted((call for call in coefficient.atoms(AppliedUndef) if mean_component(call) is not None), key=str)
+    held = [i for i in range(len(TIMES)) if time(i) in coefficient.free_symbols]
+    stand_ins = {mean: sp.Dummy() for mean in means}
+    function = Doubles().function([*map(time, held), *stand_ins.values()], [coefficient.xreplace(stand_ins)])
+    return function, held, means
+
+
+def routings(theory: Theory, observable: Observable, diagram: Diagram) -> Counter[_Routing]:
+    """Each with the number of times that it occurs."""
+    skeleton, n_responses = diagram.skeleton, len(diagram.r_lines)
+    ends = [(skeleton.point_of[a], skeleton.point_of[b]) for a, b in diagram.r_lines + diagram.c_lines]
+    slots = list(zip(diagram.leg_lines(), skeleton.point_of))
+    legs = [leg for points in _operator_points(diagram) for own, point in slots if point in points for leg in own]
+    tensors = [observable.tensor, *(theory.interactions[kind].tensor for kind, _ in skeleton.vertices)]
+    found: Counter[_Routing] = Counter()
+    for entries in product(*(tensor.items() for tensor in tensors)):
+        on_leg = dict(zip(legs, (component for index, _ in entries for component in index)))
+        lines = (_Propagator(n < n_responses, points, (on_leg[n, 0], on_leg[n, 1])) for n, points in enumerate(ends))
+        found[_Routing(tuple(value for _, value in entries), tuple(sorted(lines)))] += 1
+    return found
+
+
+class DiagramOnGrid:
+    def __init__(self, history: History, theory: Theory, observable: Observable, diagram: Diagram) -> None:
+        self._history, self._observable, self._diagram = history, observable, diagram
+        cells = slice(history.cells)
+        self._anywhere = _When(cells, cells, history.middles, history.widths)
+        initial = _When(slice(0), slice(history.cells, None), np.array([float(theory.free.start)]), np.ones(1))
+        self._when = [self._observed(when) for when in observable.times]
+        for kind, points in diagram.skeleton.vertices:
+            self._when += [initial if theory.interactions[kind].initial else self._anywhere] * len(points)
+
+    def _observed(self, when: ObservationTime) -> _When:
+        history = self._history
+        if when.lower is None:
+            edge = history.edge_at(float(when.upper))
+            place = history.cells + history.marks.index(edge)
+            # A kick falls into the cell that follows it, if there is one.
+            cell = slice(edge, min(edge + 1, history.cells))
+            return _When(slice(place, place + 1), cell, np.array([float(when.upper)]), np.ones(1))
+        lower = -np.inf if when.lower in TIMES else float(when.lower)
+        upper = np.inf if when.upper in TIMES else float(when.upper)
+        return self._anywhere._replace(weights=history.widths * (lower < history.middles) * (history.middles < upper))
+
+    def _nested_limits(self) -> Iterator[_OnPoints]:
+        variables = [time(point) for point in range(len(self._observable.times))]
+        for point, when in enumerate(self._observable.times):
+            for limit, sign in (when.upper, 1), (when.lower, -1):
+                if limit in variables:
+                    other = variables.index(limit)
+                    gaps = self._when[other].times - self._when[point].times[:, None]
+                    yield np.heaviside(sign * gaps, 0.5), (point, other)
+
+    def _coefficient(self, coefficient: sp.Expr, points: tuple[int, ...]) -> _OnPoints:
+        function, held, means = _compiled_coefficient(coefficient)
+        whens = {time(i): self._when[points[i]] for i in held}
+        times = dict(zip(whens, np.ix_(*(when.times for when in whens.values()))))
+        mean_values = []
+        for mean in means:
+            (variable,) = mean.args
+            own = self._history.mean[whens[variable].as_field, mean_component(mean)]
+            mean_values.append(own.reshape(times[variable].shape))
+        (values,) = function(*times.values(), *mean_values)
+        if not np.isfinite(values).all():
+            raise ValueError(f"{coefficient} is infinite or NaN at some of the times that are integrated over")
+        return np.broadcast_to(values, [own.size for own in times.values()]), tuple(points[i] for i in held)
+
+    def _line(self, line: _Propagator) -> _OnPoints:
+        (a, b), (first, second) = line.components, (self._when[point] for point in line.points)
+        if line.response:
+            return self._history.response(b)[first.as_field, a, second.as_force], line.points
+        values = self._history.correlation(b)[first.as_field, a, second.as_field]
+        return (values.diagonal(), line.points[:1]) if line.points[0] == line.points[1] else (values, line.points)
+
+    def value(self, routing: _Routing) -> complex:
+        parts: list[_OnPoints] = [(when.weights, (point,)) for point, when in enumerate(self._when)]
+        parts += self._nested_limits()
+        parts += map(self._coefficient, routing.coefficients, _operator_points(self._diagram))
+        parts += map(self._line, routing.lines)
+        if not all(array.size for array, _ in parts):
+            return 0
+        operands = [item for array, points in parts for item in (array, list(points))]
+        return np.einsum(*operands, [], optimize="greedy").item() / self._diagram.symmetry

@@ -1,0 +1,85 @@
+"""Heun's steps where some components look back: each is a weighted sum of its source at the times of the grid."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import sympy as sp
+
+from ..aliases import Array
+from ..model.fluctuations import noise_free_drifts
+from ..model.system import System
+from ..model.variables import Site
+from ..numeric.arithmetic import Doubles
+from ..numeric.delay_roots import check_delays_decay
+from ..theory.times import time
+from .noise import NoiseStep, Sampler, draw
+from .stepper import Stepper
+
+_NEGLIGIBLE = 1e-10
+"""A weight, beside the largest."""
+
+
+def _check_linear_delays(system: System) -> None:
+    """Nonlinear equations may have a stationary state though their linear part grows."""
+    linear = sp.Matrix(noise_free_drifts(system)).jacobian(system.state)
+    if system.stationary and not linear.free_symbols and all(one.kernel is None for one in system.memories):
+        lags = {one.component: float(one.lag) for one in system.memories}
+        check_delays_decay(Doubles().array(linear.tolist()), lags)
+
+
+class HistoryStepper(Stepper):
+    def __init__(self, system: System, sites: Sequence[Site], grid: Array, sampler: Sampler | None) -> None:
+        super().__init__(system, sites, grid, sampler)
+        _check_linear_delays(system)
+        self._components = [one.component for one in system.memories]
+        self._kernels = {a: Doubles().function([time(0)], [own]) for a, _, own in system.memories if own is not None}
+        self._lags = {a: float(lag) for a, lag, _ in system.memories if lag is not None}
+        self.floats_of_history = len(grid) * len(sites) * len(self._components)
+
+    def _weights(self, component: int, n: int) -> Array:
+        """Of the source at the times 0 to n of the grid, in the component at time n."""
+        times = self._grid[: n + 1]
+        if component in self._lags:
+            place = np.interp(times[-1] - self._lags[component], times, np.arange(n + 1))
+            return np.maximum(1 - np.abs(np.arange(n + 1) - place), 0)
+        (kernel,) = self._kernels[component](times[-1] - (times[1:] + times[:-1]) / 2)
+        halves = kernel * np.diff(times) / 2
+        return np.append(halves, 0) + np.append(0, halves)
+
+    def _look_back(self, n: int) -> None:
+        """Add up what the times before n give."""
+        self._now, self._earlier = n, {}
+        for a, sources in self._sources.items():
+            weights = self._weights(a, n)
+            (used,) = np.nonzero(np.abs(weights[:n]) > _NEGLIGIBLE * np.abs(weights).max())
+            window = slice(used[0], used[-1] + 1) if len(used) else slice(0)
+            self._earlier[a] = np.tensordot(weights[window], sources[window], 1), weights[n]
+
+    def _completed(self, state: Array) -> Array:
+        """The state at the present time with its memories, whose sources are noted."""
+        no_noise = np.zeros((len(self._system.noises) * self._sites, state.shape[-1]))
+        slopes = super()._slope(self._grid[self._now], state, no_noise)
+        state = state.astype(self._dtype)
+        for a, (earlier, weight) in self._earlier.items():
+            self._sources[a][self._now] = slopes[a]
+            state[a] = earlier + weight * slopes[a]
+        return state
+
+    def _slope(self, t: float, state: Array, noise: Array) -> Array:
+        return super()._slope(t, self._completed(state) if t == self._grid[self._now] else state, noise)
+
+    def _step(self, state: Array, t: float, later: float, noise: NoiseStep) -> Array:
+        self._look_back(self._now + 1)
+        return self._completed(super()._step(state, t, later, noise))
+
+    def run(self, rng: np.random.Generator, samples: int, marks: Sequence[int], initial: Array | None = None) -> Array:
+        drawn = self._mean + draw(self._spread, rng, samples)
+        first = drawn.reshape(self._system.size, self._sites, samples) if initial is None else initial
+        self._dtype = float if self._system.is_real else complex
+        self._sources = {a: np.zeros((len(self._grid), *first.shape[1:]), self._dtype) for a in self._components}
+        self._look_back(0)
+        return super().run(rng, samples, marks, self._completed(first))
+
+
+def stepper_for(system: System, sites: Sequence[Site], grid: Array, sampler: Sampler | None) -> Stepper:
+    return (HistoryStepper if system.memories else Stepper)(system, sites, grid, sampler)
