@@ -18,7 +18,7 @@ from ..numeric.history_diagrams import DiagramOnGrid, routings
 from ..numeric.networks.from_theory import break_times
 from ..theory.memory import Memory
 from ..theory.observable import Observable, fixed_times
-from ..theory.problem import LinearProblem, Theory
+from ..theory.problem import Interaction, LinearProblem, Theory
 from ..theory.times import TIMES, mean_component, time
 from ..theory.traversal import expressions
 from ..topology.graph import Diagram
@@ -26,6 +26,7 @@ from ..topology.graph import Diagram
 _LEVELS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 """Into how many cells each of the coarsest grid is cut."""
 _FEWEST_LEVELS = 4
+_WANTED_LEVEL = 12
 _EXTRAPOLATED = 8
 _MAX_UNKNOWNS = 5000
 """Cells times components. R and C take the square of this in memory."""
@@ -44,7 +45,7 @@ def check_stationary_state(problem: LinearProblem, memories: Sequence[Memory]) -
     exprs = sp.Tuple(*problem.linear.values(), *(one.lag for one in memories))
     if not exprs.free_symbols and not exprs.atoms(AppliedUndef):
         (linear,) = matrix_on_times(problem.linear, np.zeros(1))
-        check_delays_decay(linear, {one.component: float(one.lag) for one in memories})
+        check_delays_decay(linear, {a: float(lag) for a, lag, _ in memories if lag is not None})
 
 
 def _common_measure(lags: Sequence[float]) -> float:
@@ -100,7 +101,7 @@ class HistorySum:
     def _coefficients(self) -> list[sp.Expr]:
         """Those that depend on time, with 1 for each mean."""
         exprs = [entry for matrix in expressions(self._theory.free) if matrix.is_Matrix for entry in matrix.values()]
-        operators = [*self._theory.interactions, *self._groups]
+        operators: list[Interaction | Observable] = [*self._theory.interactions, *self._groups]
         exprs += [term.coefficient for operator in operators for term in operator.terms]
         means = [call for call in sp.Tuple(*exprs).atoms(AppliedUndef) if mean_component(call) is not None]
         plain = (expr.xreplace(dict.fromkeys(means, sp.S.One)) for expr in exprs)
@@ -208,8 +209,9 @@ class HistorySum:
             del pasts[0]
         if len(pasts) < 2:
             raise ValueError(
-                "with this delay or memory kernel the response does not decay within the times that can be followed, "
-                "so no stationary state is found; give a finite start"
+                "with this delay or memory kernel the response does not decay within the steps that a grid can have: "
+                "there is no stationary state, or it is reached too slowly beside the delay or the kernel; give a "
+                "finite start, or use model.simulate"
             )
         values: list[complex] = []
 
@@ -222,6 +224,9 @@ class HistorySum:
         # The shortest past that will do leaves room for the finest grids.
         misses = np.maximum.accumulate(2 * np.abs(np.array(values) - last)[::-1])[::-1] + float(error)
         enough = next((n for n, miss in enumerate(misses) if miss <= rtol / 4 * abs(last)), len(values) - 1)
+        # A long tail must not take up all the cells.
+        roomy = [n for n in range(enough + 1) if self._fits(pasts[n], _WANTED_LEVEL)]
+        enough = max(roomy, default=enough)
         return pasts[enough], misses[enough]
 
     def estimate(self, rtol: float) -> Estimate:

@@ -48,9 +48,7 @@ class History:
         self.middles = edges[:-1] + self.widths / 2
         self.cells = len(self.widths)
         self._linear = matrix_on_times(problem.linear, self.middles if self.cells else edges)
-        self._shifts = {
-            one.component: self.edge_at(edges[0] + float(one.lag)) for one in memories if one.kernel is None
-        }
+        self._shifts = {a: self.edge_at(edges[0] + float(lag)) for a, lag, _ in memories if lag is not None}
         self._kernels = {one.component: self._kernel_table(one.kernel) for one in memories if one.kernel is not None}
         self._responses: dict[int, Array] = {}
         self._correlations: dict[int, Array] = {}

@@ -23,7 +23,7 @@ def _check_linear_delays(system: System) -> None:
     """Nonlinear equations may have a stationary state though their linear part grows."""
     linear = sp.Matrix(noise_free_drifts(system)).jacobian(system.state)
     if system.stationary and not linear.free_symbols and all(one.kernel is None for one in system.memories):
-        lags = {one.component: float(one.lag) for one in system.memories}
+        lags = {a: float(lag) for a, lag, _ in system.memories if lag is not None}
         check_delays_decay(Doubles().array(linear.tolist()), lags)
 
 
