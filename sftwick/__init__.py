@@ -9,6 +9,7 @@ from .evaluate.background import Background
 from .evaluate.diagram_integral import DiagramIntegral
 from .evaluate.lambdify import lambdify
 from .evaluate.loop_integral import LoopIntegral
+from .evaluate.memory_integral import MemoryIntegral
 from .evaluate.resummation import BorelSum, borel, pade
 from .langevin import Langevin
 from .numeric.accuracy import AccuracyWarning
@@ -48,6 +49,7 @@ __all__ = [
     "LaTeXFormatter",
     "Langevin",
     "LoopIntegral",
+    "MemoryIntegral",
     "PerturbativeResult",
     "PointIntegral",
     "PropagatorCache",

@@ -96,7 +96,7 @@ def _with_origin(observable: Observable, origin: sp.Expr) -> Observable:
     return replace(observable, times=times, terms=terms)
 
 
-def _from_simplest_time(theory: Theory, observable: Observable) -> Observable:
+def from_simplest_time(theory: Theory, observable: Observable) -> Observable:
     """In a state that does not change, only differences of times matter, and the simplest may be taken as zero."""
     times = fixed_times(observable, -sp.oo) - {sp.oo}
     if theory.free.start is not -sp.oo or not times or not all(map(is_time_invariant, expressions(theory))):
@@ -206,7 +206,7 @@ class DiagramIntegral(Numerical):
         used_counts = tuple(n for _, n in used)
         # Where there is no other way, asking for quadrature must not make it another node.
         quadrature = quadrature and _is_exponential(bare)
-        tree = encode((bare, _from_simplest_time(bare, observable), (used_counts, only), quadrature))
+        tree = encode((bare, from_simplest_time(bare, observable), (used_counts, only), quadrature))
         strengths = [vertex.strength**n for vertex, n in used]
         return sp.Mul(*strengths, cls.of(tree, TIMES))
 
@@ -218,7 +218,7 @@ class DiagramIntegral(Numerical):
         used = [(vertex, cost) for vertex, cost in zip(theory.interactions, costs) if cost <= order]
         own = Theory(theory.free, tuple(vertex for vertex, _ in used))
         choice = tuple(cost for _, cost in used), (order,)
-        tree = encode((own, _from_simplest_time(own, observable), choice, quadrature and _is_exponential(own)))
+        tree = encode((own, from_simplest_time(own, observable), choice, quadrature and _is_exponential(own)))
         return cls.of(tree, TIMES)
 
     @classmethod

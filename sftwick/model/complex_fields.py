@@ -23,6 +23,7 @@ from .conjugates import (
     with_phases_split,
 )
 from .cumulants import agree, check_cumulants, permuted
+from .memory import check_no_memories
 from .real_parts import field_partners, has_pairs, in_real_parts, recombined
 from .system import Component, Cumulant, System
 from .variables import variables
@@ -162,6 +163,7 @@ def _analytic_system(pairing: _Pairing) -> System:
 
 
 def _paired(pairing: _Pairing) -> System:
+    check_no_memories(pairing.system, "the conjugate of a complex field")
     _check_can_be_paired(pairing)
     system = _analytic_system(pairing)
     components = [system.components[a] for a in pairing.fields]

@@ -8,6 +8,7 @@ from ..algebra.notation import Notation
 from ..theory.times import time
 from .conjugates import as_typed, is_conjugate
 from .draws import quenched_variables
+from .memory import shown_memory
 from .system import Cumulant, System
 
 
@@ -55,6 +56,9 @@ def shown_equations(system: System) -> list[sp.Eq]:
     for component in (system.highest(field) for field in system.fields if not is_conjugate(field)):
         highest = system.shown_components[component].diff(system.coordinates[-1])
         equations.append(sp.Eq(highest, system.shown(system.drifts[component]), evaluate=False))
+    for memory in system.memories:
+        field = system.shown_components[memory.component]
+        equations[system.fields.index(field.func)] = sp.Eq(field, shown_memory(system, memory), evaluate=False)
     return equations
 
 

@@ -8,6 +8,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from ..evaluate.recipe import as_given
+from ..theory.memory import Memory
 from ..theory.times import mean_component, time
 from ..theory.traversal import expressions
 from .conjugates import as_typed
@@ -85,6 +86,12 @@ class System:
     """A state that has those totals."""
     counts_particles: bool = False
     """Then no component is negative, unless a background has been subtracted."""
+    memories: tuple[Memory, ...] = ()
+    """The components whose entry in ``drifts`` is no time derivative: delays, and kernels that are not exponential."""
+    memory_components: tuple[int, ...] = ()
+    """Those, and the ones that stand for exponential kernels."""
+    memory_rates: tuple[sp.Expr, ...] = ()
+    """The rates of growth in the exponential kernels."""
 
     @property
     def dimension(self) -> int:
@@ -130,7 +137,7 @@ class System:
 
     @property
     def _formulas(self) -> tuple:
-        return self.drifts, self.cumulants, self.initial, self.jumps, self.totals
+        return self.drifts, self.cumulants, self.initial, self.jumps, self.totals, self.memories
 
     @cached_property
     def is_real(self) -> bool:

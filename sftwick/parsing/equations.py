@@ -86,7 +86,7 @@ def _time_derivatives(expr: sp.Expr, noises: Set[UndefinedFunction]) -> list[Dif
     return [one for one in derivatives if one and one.in_time and one.call.func not in noises]
 
 
-def _fields(exprs: Sequence[sp.Expr], noises: Sequence[UndefinedFunction]) -> dict[sp.Expr, int]:
+def fields_and_orders(exprs: Sequence[sp.Expr], noises: Sequence[UndefinedFunction]) -> dict[sp.Expr, int]:
     """Each field with its order in time, in the order of the equations."""
     known = set(noises)
     candidates = [_time_derivatives(expr, known) for expr in exprs]
@@ -138,7 +138,8 @@ class _Symbols:
         as_before = self.calls.setdefault(call.func, call) == call
         if not (call.args == self.coordinates or is_uniform_noise) or not as_before:
             raise ValueError(
-                f"{call} must be taken at {self.coordinates}, as the equation is; delays and shifts are not covered"
+                f"{call} must be taken at {self.coordinates}, as the equation is; only a field can be delayed, and "
+                "shifts in space are not covered"
             )
 
     def of(self, atom: sp.Expr) -> sp.Dummy | None:
@@ -212,7 +213,7 @@ def read_equations(exprs: Sequence[sp.Expr], noises: Sequence[UndefinedFunction]
     """``noises`` are the functions that ``noise`` lists."""
     if not exprs:
         raise ValueError("there must be at least one equation")
-    symbols = _Symbols(_fields(exprs, noises), noises)
+    symbols = _Symbols(fields_and_orders(exprs, noises), noises)
     *space, t = symbols.coordinates
 
     names = {t: time(0)} | {x: position(0, axis) for axis, x in enumerate(space)}

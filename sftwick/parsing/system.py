@@ -22,6 +22,7 @@ from .cumulants import Entry, at_the_start, entries, noise_functions
 from .equations import read_equations, residuals
 from .inputs import plain_expression, with_rationals
 from .jumps import jumps_and_rest
+from .memory import MemoryReader
 from .observables import read_expression, read_field
 
 
@@ -69,7 +70,9 @@ def read_system(equations: object, noise: object, initial: object, start: object
     sizes = [with_rationals(as_expression(own.size, "the size of a jump")) for own in jumps.values()]
     named = [*exprs, first_time, *_sides(noise_entries + rates), *sizes]
     check_distinct_names(named)
-    read = read_equations(exprs, noise_functions(with_bare_keys(noise_entries) + rates))
+    noises = noise_functions(with_bare_keys(noise_entries) + rates)
+    memory = MemoryReader(exprs, noises, first_time)
+    read = read_equations(memory.equations, noises)
 
     initial_entries = entries(at_the_start(initial, (*read.coordinates[:-1], first_time)), "initial")
     check_start(first_time, read.coordinates, bool(initial_entries))
@@ -94,7 +97,7 @@ def read_system(equations: object, noise: object, initial: object, start: object
         stratonovich=calculus == "stratonovich",
         jumps=tuple(map(reader.jumps, rates, sizes)),
     )
-    system = with_conjugates(system)
+    system = with_conjugates(memory.marked(system))
     _check_combinations(system)
     check_cumulants(system)
     check_draws(system)

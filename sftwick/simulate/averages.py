@@ -15,6 +15,7 @@ from .. import limits
 from ..algebra.names import as_count
 from ..aliases import Array
 from ..jobs import progress
+from ..model.memory import check_no_memories
 from ..model.real_parts import has_pairs, in_real_parts
 from ..model.system import System
 from ..model.variables import variables
@@ -169,7 +170,7 @@ def _run(system: System, measurement: _Measurement, sampling: Sampling) -> _Runn
     limits.SAMPLE_STEPS.check(samples * len(grid))
     stepper = stepper_for(system, measurement.sites, grid, sampling.sampler, sampling.dt, samples)
 
-    floats = stepper.noise.floats_per_sample + measurement.floats_per_sample
+    floats = stepper.noise.floats_per_sample + measurement.floats_per_sample + stepper.floats_of_history
     batch = max(1, min(_BATCH, _BATCH_FLOATS // floats))
     rng, running = np.random.default_rng(sampling.seed), _RunningMean()
     for done in progress(range(0, samples, batch), "simulating"):
@@ -191,6 +192,7 @@ def simulated_averages(system: System, observable: object, times: ArrayLike, sam
     exprs = [read_expression(system, one, "an observable") for one in listed]
     if any(holds_noises(system, expr) for expr in exprs):
         check_no_complex_fields(system)
+        check_no_memories(system, "a noise in the observable")
     system, exprs = with_noise_integrals(system, exprs)
     if has_pairs(system):
         sampling = replace(sampling, sampler=sampler_of_parts(system, sampling.sampler))

@@ -39,8 +39,9 @@ def _have_one_mean(first: Array, second: Array) -> bool:
 
 def burn_in(system: System, sites: Sequence[Site], earliest: float, dt: float, sampler: Sampler | None) -> float:
     """A time before the earliest one that is asked for, over which the state forgets itself."""
-    slowest = _slowest_decay(system, sites, earliest)
+    slowest = 0 if system.memories else _slowest_decay(system, sites, earliest)
     span = _FIRST_RELAXATIONS / slowest if slowest > 1e-9 else 1000 * dt
+    span = max([span, *(4 * float(memory.lag) for memory in system.memories if memory.lag is not None)])
     for _ in range(_DOUBLINGS):
         grid, marks = time_grid(np.array([earliest]), earliest - span, dt)
         stepper = stepper_for(system, sites, grid, sampler, dt, _PILOTS)

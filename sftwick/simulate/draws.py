@@ -9,6 +9,7 @@ import sympy as sp
 from ..aliases import Array
 from ..model.draws import quenched_variables, random_variables, with_replaced
 from ..model.jumps import with_means_in_drifts
+from ..model.memory import check_no_memories
 from ..model.system import Component, Cumulant, System
 from ..model.variables import Variable
 from ..numeric.arithmetic import Doubles
@@ -55,6 +56,7 @@ def with_draws_as_fields(system: System, exprs: Sequence[sp.Expr]) -> tuple[Syst
         raise ValueError(
             f"a stationary state with jumps cannot be simulated for a random {found[0]}; give a finite start"
         )
+    check_no_memories(system, "a variable of sympy.stats in a simulation")
     system = _with_plain_noise(system)
     numbers = {variable: system.size + n for n, variable in enumerate(found)}
     fields = {variable: sp.Function(f"{variable} (drawn)") for variable in found}

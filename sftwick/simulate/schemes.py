@@ -5,10 +5,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..aliases import Array
+from ..model.memory import check_no_memories
 from ..model.system import System
 from ..model.variables import Site, variables
 from .amplitudes import with_fields_in_amplitudes
 from .confined import ConfinedStepper, WallReached, in_ito_form
+from .history import HistoryStepper
 from .noise import Sampler
 from .splitting import JumpStepper, check_jumps, only_jumps
 from .stepper import Stepper
@@ -19,6 +21,7 @@ class _WithItoAtWalls:
 
     def __init__(self, stepper: Stepper, in_ito: Callable[[], Stepper]) -> None:
         self._stepper, self._in_ito, self.noise = stepper, in_ito, stepper.noise
+        self.floats_of_history = stepper.floats_of_history
 
     def run(self, rng: np.random.Generator, samples: int, marks: Sequence[int], initial: Array | None = None) -> Array:
         try:
@@ -29,6 +32,8 @@ class _WithItoAtWalls:
 
 
 def check_scheme(system: System, sampler: Sampler | None) -> None:
+    if system.jumps or any(variables(part.value) for part in system.cumulants):
+        check_no_memories(system, "jumps, or cumulants that hold fields, in a simulation")
     check_jumps(system)
     if sampler is not None and (system.jumps or any(variables(part.value) for part in system.cumulants)):
         raise ValueError("a sampler does not see the fields; it cannot go with Jumps, or cumulants that hold fields")
@@ -41,6 +46,9 @@ def longest_step(system: System, span: float, dt: float) -> float:
 def stepper_for(
     system: System, sites: Sequence[Site], grid: Array, sampler: Sampler | None, dt: float, samples: int
 ) -> Stepper | _WithItoAtWalls:
+    if system.memories:
+        return HistoryStepper(system, sites, grid, sampler)
+
     def build(own: System) -> Stepper:
         return JumpStepper(own, sites, grid, dt, samples) if own.jumps else ConfinedStepper(own, sites, grid, sampler)
 

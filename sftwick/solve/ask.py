@@ -6,8 +6,8 @@ from ..model.action import ModelAction
 from ..model.complex_fields import with_conjugates
 from ..model.cumulants import check_cumulants
 from ..model.draws import plain_symbol, quenched_variables, with_replaced
-from ..model.fluctuations import fluctuations
 from ..model.generator import NotClosed
+from ..model.memory import MEMORY, check_no_memories, fluctuations_with_memory
 from ..model.real_parts import has_pairs
 from ..model.system import System
 from ..parsing.observables import holds_fields
@@ -53,6 +53,8 @@ def _formula(question: Question, order: object, settings: Settings) -> sp.Expr:
 def _plain_formula(question: Question, order: object, settings: Settings) -> sp.Expr:
     if asks_for_all_orders(order) and (order := _end_of_series(question)) is None:
         try:
+            if question.action.system.memories:
+                raise NotClosed(f"{MEMORY} leaves them open")
             return by_closure(question)
         except NotClosed as reason:
             raise ValueError(
@@ -64,6 +66,8 @@ def _plain_formula(question: Question, order: object, settings: Settings) -> sp.
 
 def _whole_formula(question: Question, order: object, settings: Settings) -> sp.Expr:
     if holds_draws(question):
+        if question.action.system.stationary:
+            check_no_memories(question.action.system, "a variable of sympy.stats in a stationary state")
         value = over_the_ensemble(question, order, lambda own, own_order: _formula(own, own_order, settings))
     else:
         value = _formula(question, order, settings)
@@ -93,7 +97,9 @@ def about_background(system: System, background: object, degree: object) -> Syst
     given = None if background is None else tuple(read_background(system, background))
     symbols = {variable: plain_symbol(variable) for variable in quenched_variables(system, given)}
     system, given = with_replaced((system, given), symbols)
-    shifted = fluctuations(system, noise_free_solution(system) if given is None else given, read_degree(degree))
+    shifted = fluctuations_with_memory(
+        system, noise_free_solution(system) if given is None else given, read_degree(degree)
+    )
     shifted = with_conjugates(with_replaced(shifted, {symbol: variable for variable, symbol in symbols.items()}))
     check_cumulants(shifted)
     return shifted

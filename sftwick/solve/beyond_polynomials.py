@@ -17,6 +17,7 @@ from sympy.utilities.iterables import multiset_partitions
 from ..algebra.coefficients import expanded
 from ..algebra.sizes import degree
 from ..model.action import ModelAction
+from ..model.memory import check_no_memories
 from ..parsing.exponentials import holds_exponentials, idle_drifts, opened, with_idle_integrals, without_idle_drifts
 from ..parsing.noise_integrals import NoiseIntegrals
 from ..parsing.novikov import noises_as_kicks
@@ -190,7 +191,16 @@ def _from_moments(question: Question, order: object, settings: Settings, plain: 
     return grading.formula({n: _tidied(value, multiplied_out=len(arguments) > 1) for n, value in total.items()})
 
 
+def _check_memories(question: Question) -> None:
+    system = question.action.system
+    if _has_noises(question):
+        check_no_memories(system, "a noise in the observable")
+    if system.memories and idle_drifts(system):
+        check_no_memories(system, "exp, sin or cos of the fields in the equations")
+
+
 def with_any_observable(question: Question, order: object, settings: Settings, plain: PlainRoute) -> sp.Expr:
+    _check_memories(question)
     if _has_noises(question):
         question = _with_noise_integrals(question, order)
     if _has_noises(question):
@@ -214,6 +224,7 @@ def with_any_observable(question: Question, order: object, settings: Settings, p
 
 def for_table(question: Question, order: object) -> Question:
     """The question with kicks for its noises. A table has no place for an exponential that is resummed."""
+    _check_memories(question)
     if _has_noises(question):
         question = _with_noise_integrals(question, order)
     if _has_noises(question):

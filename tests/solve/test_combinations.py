@@ -59,3 +59,35 @@ def test_the_modulus_of_a_complex_parameter_beside_a_real_field():
     c = sp.Symbol("c", complex=True)
     model = sw.Langevin(u(t).diff(t) + u(t) - eta(t), UNIT, start=-sp.oo)
     assert model.moment(abs(c) * u(t) ** 2, 0) == abs(c) / 2
+
+
+def test_an_exponential_memory_with_a_complex_field_and_with_jumps():
+    """Turning the field at a steady rate changes no modulus."""
+    z, bar = u(t), sp.conjugate
+    friction = sp.Integral(2 * sp.exp((3 + sp.I) * (s - t)) * u(s), (s, -sp.oo, t))
+    turning = sw.Langevin(
+        z.diff(t) + (1 + sp.I) * z + friction - eta(t), {eta(t) * bar(eta(s)): delta(t - s)}, start=-sp.oo
+    )
+    assert same(turning.moment(abs(z) ** 2, 0), Q(7, 20))
+    kicked = sw.Langevin(z.diff(t) + z + friction.subs(sp.I, 0) - eta(t), {eta(t): sw.Jumps(4, Q(1, 2))}, start=-sp.oo)
+    assert kicked.cumulant([z, z], sp.oo) == Q(7, 20)
+
+
+def test_a_delay_with_jumps():
+    model = sw.Langevin(u(t).diff(t) + u(t - 1) - eta(t), {eta(t): sw.Jumps(2)})
+    # R is 1 until the delay has passed, and then falls linearly.
+    assert sw.lambdify((), model.cumulant([u(2)] * 3, sp.oo))() == pytest.approx(2 * (1 + 1 / 4), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda: sw.Langevin(u(t).diff(t) + u(t - 1) - eta(t), {eta(t): sw.Jumps(2)}).simulate(u(t), 1),
+        lambda: sw.Langevin(u(t).diff(t) + u(t - 1) - eta(t), UNIT).moment(eta(1) * u(2), 0),
+        lambda: sw.Langevin(u(t).diff(t) + u(t - 1) - sp.I * u(t) - eta(t), UNIT).moment(abs(u(2)) ** 2, 0),
+        lambda: sw.Langevin(u(t).diff(t) + DIE * u(t - 1) - eta(t), UNIT, start=-sp.oo).moment(u(2) ** 2, 0),
+    ],
+)
+def test_what_a_delay_is_refused_with(ask):
+    with pytest.raises(ValueError, match="not covered together with"):
+        ask()
