@@ -18,6 +18,7 @@ from ..theory.times import time
 from ..theory.traversal import expressions, map_expressions
 from .background import BackgroundCurves
 from .diagram_sum import DiagramSum
+from .far_past import points_with_any_weight
 from .hooks import as_rational
 from .recipe import parameter
 
@@ -62,6 +63,8 @@ def by_hierarchy(diagrams: DiagramSum, columns: Sequence[Array], rtol: float, ma
     """``columns`` has the values of each parameter, for one point or more. Raises ``NotMarkov``."""
     if diagrams.only is not None or diagrams.observable.selection not in ("all", "connected"):
         raise NotMarkov("it cannot tell diagrams apart")
+    if points_with_any_weight(diagrams.observable):
+        raise NotMarkov("it would not know how far back a weight reaches")
     diagrams, held, times = _prepared(diagrams)
     parameters = [parameter(i) for i in range(len(columns))]
     count = len(columns[0]) if columns else 1

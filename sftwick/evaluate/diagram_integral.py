@@ -40,6 +40,7 @@ from .diagram_sum import (
     singularities,
 )
 from .explicit import Extent, explicit_integral
+from .far_past import with_past_cut_off
 from .moving_times import with_times_held
 from .named import fingerprint, is_only_a_name
 from .nodes import Numerical
@@ -157,7 +158,9 @@ def _diagram_by_diagram(
         at_symbolic_times = diagrams._replace(observable=replace(symbolic.observable, terms=diagrams.observable.terms))
         with suppress(NoClosedForm):
             return by_exponentials(at_symbolic_times, parameter_values(values), arithmetic)
-    return by_quadrature(diagrams.theory, {diagrams.observable: listed(diagrams)}, arithmetic, rtol, n_jobs)
+    return by_quadrature(
+        diagrams.theory, {with_past_cut_off(diagrams.observable): listed(diagrams)}, arithmetic, rtol, n_jobs
+    )
 
 
 @lru_cache(maxsize=256)

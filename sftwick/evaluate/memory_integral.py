@@ -51,7 +51,7 @@ class MemoryIntegral(Numerical):
     @classmethod
     def sum_of(cls, diagrams: DiagramSum, memories: Sequence[Memory]) -> sp.Expr:
         """The strengths of the vertices stand in front of the node, which holds only the interactions that occur."""
-        theory, observable, counts, only = diagrams
+        theory, observable, counts, only, _ = diagrams
         used = [(vertex, n) for vertex, n in zip(theory.interactions, counts) if n]
         bare = Theory(theory.free, tuple(replace(vertex, strength=sp.S.One) for vertex, _ in used))
         observable = from_simplest_time(bare, observable)

@@ -9,6 +9,7 @@ covariance of the linear problem. Here all that differ only in the components of
     sums.py        sums of products of the entries, for numpy
     equations.py   the hierarchy as such sums
     balance.py     the linear solve of a stationary state
+    stops.py       where a solver must stop
     passage.py     one pass through all times
     route.py       cumulants, and the error
     path.py        a noise-free solution, by the same solvers

@@ -6,7 +6,6 @@ share the work up to there.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -16,17 +15,13 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from ..aliases import Array
-from ..exact.domains import NoClosedForm
-from ..exact.reading import exponentials
-from ..numeric.arithmetic import Doubles
-from ..numeric.grids.features import cuts_at_features
-from ..numeric.networks.from_theory import break_times
 from ..numeric.ode import Ode, Stepping, states_at
 from ..theory.times import time
 from ..theory.traversal import expressions
 from .balance import balanced
 from .equations import HierarchyEquations, Span, as_doubles
 from .stages import NotMarkov
+from .stops import is_exponential_polynomial, stops_at_pulses, switching_times
 from .sums import ONE, Sums
 from .tiers import Tier
 
@@ -35,18 +30,23 @@ _MAX_FACTORED = 600
 _MAX_TENSOR = 2 * 10**7
 _MAX_SPARSE_FACTORED = 20_000
 _MAX_CAREFUL_STEPS = 10_000
+_MAX_CAREFUL_STATES = 2000
 _LONGEST_PAST = 1e5
+_UNEVEN = 1e-4
 _MARGINAL = 1e-12
 
 
-def _is_tame(expr: sp.Expr, others: Sequence[sp.Symbol]) -> bool:
+def _is_tame(expr: sp.Expr, curves: Sequence[sp.Symbol]) -> bool:
     """Whether it can hide no pulse."""
-    if others and expr.has(*others):
+    if curves and expr.has(*curves):
         return not expr.has(time(0), sp.Heaviside, sp.Piecewise, sp.sign)
-    with suppress(NoClosedForm):
-        exponentials(expr, (time(0),), -sp.oo)
-        return True
-    return False
+    return is_exponential_polynomial(expr)
+
+
+def _is_uneven(state: Array, spans: Sequence[Span]) -> bool:
+    """Whether some entry is so small beside its tensor that the tolerance does not hold for it."""
+    sizes = (np.abs(state[span.places]) for span in spans)
+    return any(np.any((own > 0) & (own < _UNEVEN * own.max())) for own in sizes)
 
 
 class Care(NamedTuple):
@@ -74,6 +74,11 @@ class Passage:
     def follows_time(self) -> bool:
         """Whether any ODE is solved, so that a tolerance matters."""
         return self._forces is None or self._n_times > 1
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the tolerance can be held for each entry."""
+        return self._equations.n_states <= _MAX_CAREFUL_STATES
 
     def _evolving(self, stretch: int) -> list[Tier]:
         return [tier for tier in self._equations.rules if tier.since == stretch and not tier.instant]
@@ -203,14 +208,14 @@ class Passage:
     def _stops_of(self, flow: Sums, begin: float, end: float) -> list[float]:
         """Where the coefficients jump or have a pulse, which the solver might step over."""
         functions, curves, rough = flow.functions, self._equations.curves, 1e-7
-        breaks = {*map(float, break_times(functions.exprs)), *curves.stops(end, rough)}
-        stops = [begin, *sorted(t for t in breaks if begin < t < end), end]
+        of_curves = (t for t in curves.stops(end, rough) if begin < t < end)
+        stops = sorted({*switching_times(functions.with_curves_as_symbols, begin, end), *of_curves})
         if not all(_is_tame(expr, curves.symbols) for expr in functions.with_curves_as_symbols):
 
             def sampled(times: Array) -> Array:
                 return np.stack(np.broadcast_arrays(times, *functions(times, rough))[1:], axis=-1)
 
-            stops = sorted({*stops, *map(float, cuts_at_features(sampled, stops, Doubles()))})
+            stops = stops_at_pulses(sampled, stops)
         if not all(np.isfinite(functions(t, rough)).all() for t in stops):
             raise NotMarkov("a coefficient is infinite")
         return stops
@@ -231,15 +236,17 @@ class Passage:
 
         starts = np.arange(len(places)) if care.each_entry else np.cumsum([0, *(span.length for span in spans[:-1])])
         ode = Ode(lambda t, y: flow(values(t, y)), lambda t, y: flow.jacobian(values(t, y))[:, places], starts)
-        stepping = Stepping(
-            ode,
-            state[places],
-            care.tolerance,
-            min(self._max_steps, _MAX_CAREFUL_STEPS) if care.each_entry else self._max_steps,
-        )
+        max_steps = min(self._max_steps, _MAX_CAREFUL_STEPS) if care.each_entry else self._max_steps
+        stepping = Stepping(ode, state[places], care.tolerance, max_steps, rough=care.rough)
         for y in states_at(stepping, self._stops(flow, begin, times[-1]), times):
             scratch[places] = y
             yield scratch
+
+    def _first_state(self, care: Care) -> Array:
+        blank = self._blank_state()
+        return (
+            blank if self._stationary else self._jumped(blank, 0, float(self._equations.problem.start), care.tolerance)
+        )
 
     def _first_states(self, times: Sequence[float], care: Care) -> Iterator[Array]:
         tolerance, rough, _ = care
@@ -252,12 +259,15 @@ class Passage:
             begin = times[0] - self._memory(times[0], tolerance) * (1 if rough else 1.37)
         else:
             begin = float(self._equations.problem.start)
-            state = self._jumped(state, 0, begin, tolerance)
+            state = self._first_state(care)
         return self._followed(*self._flow(0), state, begin, times, care)
 
-    def values(self, points: Array, care: Care) -> Array:
-        """The outputs, with shape (points, outputs). Each row of ``points`` has the fixed times, rising."""
+    def values(self, points: Array, care: Care) -> tuple[Array, Array]:
+        """The outputs, with shape (points, outputs), and for each point whether its states were uneven.
+
+        Each row of ``points`` has the fixed times, rising."""
         found: Array = np.zeros((len(points), len(self._outputs)), self._dtype)
+        uneven = np.zeros(len(points), bool)
         self._equations.curves.stops(points.max(), care.tolerance)
 
         def onward(chosen: Array, register: int, state: Array | None, begin: float) -> None:
@@ -270,10 +280,14 @@ class Passage:
             else:
                 states = self._followed(*self._flow(register - 1), state, begin, times.tolist(), care)
             for n, (t, reached) in enumerate(zip(times.tolist(), states)):
+                if self.is_small and (state is not None or self._forces is None):
+                    _, spans = self._flow(register - 1)
+                    first = self._first_state(care) if state is None else state
+                    uneven[chosen[which == n]] |= _is_uneven(first, spans) or _is_uneven(reached, spans)
                 onward(chosen[which == n], register + 1, self._jumped(reached, register, t, care.tolerance), t)
 
         with np.errstate(all="ignore"):
             onward(np.arange(len(points)), 1, None, 0.0)
         if not np.isfinite(found).all():
             raise NotMarkov("a value is infinite")
-        return found
+        return found, uneven

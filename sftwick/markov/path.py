@@ -10,27 +10,26 @@ from scipy.integrate import DenseOutput, OdeSolution
 from ..aliases import Array
 from ..numeric.arithmetic import Doubles
 from ..numeric.codegen import compiled
-from ..numeric.grids.features import cuts_at_features
-from ..numeric.networks.from_theory import break_times
-from ..numeric.ode import NotFollowed, Ode, Stepping, all_steps
+from ..numeric.ode import TIGHTEST_TOLERANCE, NotFollowed, Ode, Stepping, all_steps
+from .stops import stops_at_pulses, switching_times
 
 _MAX_STEPS = 300_000
 _NEARBY_STEPS = 3
 
 
 class NoiseFreePath:
-    """``variables`` are the time and then the components."""
+    """``variables`` are ``time(0)`` and then the components."""
 
     def __init__(
         self, variables: Sequence[sp.Symbol], drifts: Sequence[sp.Expr], initial: Array, start: float, tolerance: float
     ) -> None:
         self._slopes = compiled(variables, list(drifts), precise=False, cse=True)
         self._is_driven = sp.Tuple(*drifts).has(variables[0])
-        self._breaks = sorted(map(float, break_times(drifts)))
+        self._drifts = drifts
         self._initial = initial.astype(complex) if sp.Tuple(*drifts).has(sp.I) else initial
         # Each component is a group, since concentrations may differ by many powers of ten.
         ode = Ode(lambda t, y: np.array(self._slopes(np.float64(t), *y), y.dtype), None, np.arange(len(initial)))
-        self._stepping = Stepping(ode, self._initial, tolerance, _MAX_STEPS)
+        self._stepping = Stepping(ode, self._initial, tolerance, _MAX_STEPS, rough=tolerance > TIGHTEST_TOLERANCE)
         self.stops = [start]
         """Where it may not be smooth."""
         self._steps: list[DenseOutput] = []
@@ -39,14 +38,17 @@ class NoiseFreePath:
 
     def _stops_up_to(self, end: float) -> list[float]:
         now = self._steps[-1].t if self._steps else self.stops[0]
-        stops = [now, *(t for t in self._breaks if now < t < end), end]
         if not self._is_driven:
-            return stops
+            return [now, end]
+        # A pulse may multiply a component that is still zero.
+        state = self._stepping.state
+        other = state + (np.abs(state).max() or 1) * (0.4 + 0.1 * np.cos(np.arange(len(state))))
 
         def frozen_drift(times: Array) -> Array:
-            return np.stack(np.broadcast_arrays(times, *self._slopes(times, *self._stepping.state))[1:], axis=-1)
+            slopes = np.broadcast_arrays(times, *self._slopes(times, *state), *self._slopes(times, *other))[1:]
+            return np.nan_to_num(np.stack(slopes, axis=-1), posinf=0, neginf=0)
 
-        return sorted({*stops, *map(float, cuts_at_features(frozen_drift, stops, Doubles()))})
+        return stops_at_pulses(frozen_drift, switching_times(self._drifts, now, end))
 
     def reaching(self, end: float) -> OdeSolution:
         with self._growing:

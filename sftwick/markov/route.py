@@ -149,10 +149,10 @@ class MarkovSum:
             self._columns[observable, counts] = [self._outputs.setdefault(tier, len(self._outputs)) for tier in tiers]
         return self._columns[observable, counts]
 
-    def _level(self, points: Array, care: Care) -> Estimate:
-        """With the error that rounding gives."""
+    def _level(self, points: Array, care: Care) -> tuple[Estimate, Array]:
+        """With the error that rounding gives, and whether the states were uneven."""
         try:
-            outputs = self._passage.values(points, care)
+            outputs, uneven = self._passage.values(points, care)
         except NotFollowed as error:
             raise NotMarkov(f"the equations cannot be followed beyond t = {error.args[0]:g}") from None
         value, size = np.zeros(len(points)), np.zeros(len(points))
@@ -160,28 +160,31 @@ class MarkovSum:
             summands = [outputs[:, list(columns)] for columns in moments]
             value = value + weight * np.prod([own.sum(axis=1) for own in summands], axis=0)
             size += abs(weight) * np.prod([np.abs(own).sum(axis=1) for own in summands], axis=0)
-        return Estimate(value, _ROUNDING * size)
+        return Estimate(value, _ROUNDING * size), uneven
 
-    def _estimate(self, points: Array, care: Care) -> Estimate:
+    def _estimate(self, points: Array, care: Care) -> tuple[Estimate, Array]:
         """The error is the change from a pass with ten times the tolerance."""
-        rough, _ = self._level(points, care._replace(tolerance=10 * care.tolerance, rough=True))
-        value, rounding = self._level(points, care)
-        return Estimate(value, np.abs(value - rough) + rounding)
+        (rough, _), _ = self._level(points, care._replace(tolerance=10 * care.tolerance, rough=True))
+        (value, rounding), uneven = self._level(points, care)
+        return Estimate(value, np.abs(value - rough) + rounding), uneven
 
     def at(self, points: Array, rtol: float) -> Estimate:
-        """Each row of ``points`` has the times."""
+        """Each row of ``points`` has the times. Those in doubt are done again, with more care."""
         if not self._products:
             return Estimate(np.zeros(len(points)), np.zeros(len(points)))
         tolerance = max(min(rtol, 1e-5) / _MARGIN, TIGHTEST_TOLERANCE)
-        value, error = self._estimate(points, Care(tolerance))
-        for each_entry in False, True:
-            missed = np.flatnonzero(error > rtol * np.abs(value))
-            if len(missed) and (each_entry or tolerance > TIGHTEST_TOLERANCE) and self._passage.follows_time:
+        tighter = max(tolerance / 100, TIGHTEST_TOLERANCE)
+        (value, error), uneven = self._estimate(points, Care(tolerance))
+        by_entry = Care(tolerance, each_entry=True), Care(tighter, each_entry=True)
+        for care in dict.fromkeys(
+            (*by_entry, Care(tighter)) if self._passage.is_small else (Care(tighter), by_entry[0])
+        ):
+            doubtful = np.flatnonzero(uneven | (error > rtol * np.abs(value)))
+            if len(doubtful) and care != Care(tolerance) and self._passage.follows_time:
                 with suppress(NotMarkov):
-                    again = self._estimate(
-                        points[missed], Care(max(tolerance / 100, TIGHTEST_TOLERANCE), each_entry=each_entry)
-                    )
-                    better = again.error < error[missed]
-                    value[missed[better]], error[missed[better]] = again.value[better], again.error[better]
+                    again, _ = self._estimate(points[doubtful], care)
+                    better = uneven[doubtful] | (again.error < error[doubtful])
+                    value[doubtful[better]], error[doubtful[better]] = again.value[better], again.error[better]
+            uneven[:] = False
         is_real = np.all(np.abs(value.imag) <= error)
         return Estimate(value.real if is_real else value, error)

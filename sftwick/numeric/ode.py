@@ -24,7 +24,10 @@ _RESCALE = 10
 _RECENT_STEPS = 4
 """A size is the largest value in so many steps, so that a zero crossing does not count."""
 _STIFFNESS_STEPS = 20
-_LEAST_STEPS = 8
+_LEAST_STEPS = 9
+_LEAST_ROUGH_STEPS = 5
+_REACH = 3
+"""A step times the fastest rate. The explicit solver is stable up to about 6."""
 _MAX_DENSE = 400
 _MAX_IMPLICIT = 20_000
 """The factors of a larger Jacobian fill the memory."""
@@ -52,8 +55,12 @@ class OdeStep(NamedTuple):
 
 def _within(ode: Ode, low: float, high: float) -> Ode:
     """The equation as it is between two stops, also where it jumps just at one."""
-    margin = min(4 * _EPS * max(abs(low), abs(high)), (high - low) / 4)
-    first, last = low + margin, high - margin
+
+    def margin(end: float) -> float:
+        # The time of a jump is a root, and may be off by many roundings.
+        return max(4 * _EPS * max(abs(low), abs(high)), min(1e-11 * abs(end), 1e-8 * (high - low)))
+
+    first, last = low + margin(low), high - margin(high)
     slope, jacobian, starts = ode
 
     def inner_slope(t: float, y: Array) -> Array:
@@ -110,15 +117,20 @@ def _is_stiff(ode: Ode, solver: OdeSolver, sizes: Array) -> bool:
     steps_to_come = (solver.t_bound - solver.t) / solver.step_size
     if steps_to_come < 300 or solver.n > _MAX_IMPLICIT:
         return False
+    if solver.step_size >= 0.99 * solver.max_step:
+        return True
     reach = solver.step_size * _fastest_rate(ode, solver.t, solver.y, sizes)
     return reach > (0.25 if steps_to_come > 3000 and solver.n <= _MAX_DENSE else 1.5)
 
 
 class Stepping:
-    """Follows one solution from stop to stop. ``state`` is where it has got to."""
+    """Follows one solution from stop to stop. ``state`` is where it has got to.
 
-    def __init__(self, ode: Ode, state: Array, tolerance: float, max_steps: int) -> None:
-        self.state = state
+    A ``rough`` run takes longer steps also where the tolerance does not bound them. So two runs never share an error.
+    """
+
+    def __init__(self, ode: Ode, state: Array, tolerance: float, max_steps: int, *, rough: bool) -> None:
+        self.state, self._rough = state, rough
         self._ode, self._tolerance = ode, max(tolerance, TIGHTEST_TOLERANCE)
         self._max_steps = self._steps_left = max_steps
         self._stiff = False
@@ -163,11 +175,17 @@ class Stepping:
         t = low
         while t < high:
             atol = self._tolerance * _for_each_component(ode, sizes, self.state)
-            options = {"rtol": self._tolerance, "atol": atol, "max_step": (high - low) / _LEAST_STEPS}
+            longest = (high - low) / (_LEAST_ROUGH_STEPS if self._rough else _LEAST_STEPS)
+            if rate and not self._rough and not self._stiff:
+                longest = min(longest, _REACH / rate)
+            options = {"rtol": self._tolerance, "atol": atol, "max_step": longest}
             first_step = min(step / 1000 if self._stiff else step, high - t)
             solver = _solver(ode, t, self.state, high, self._stiff, first_step=first_step, **options)
             yield from self._until_rescaled(ode, solver, sizes)
             t, step = solver.t, solver.step_size
+            if t < high and not self._stiff:
+                with np.errstate(all="ignore"):
+                    rate = _fastest_rate(ode, t, self.state, sizes)
 
     def steps(self, stops: Sequence[float]) -> Iterator[OdeStep]:
         """The ``stops`` rise from the present time. The slope is smooth between any two."""

@@ -13,7 +13,7 @@ from sympy.core.function import UndefinedFunction
 
 from ..algebra.names import check_distinct_names
 from ..model.action import ModelAction
-from ..model.memory import check_memory_is_linear
+from ..model.memory import check_memory_is_linear, check_no_memories
 from ..model.system import System
 from ..model.variables import Site
 from ..render.formatter import LaTeXFormatter
@@ -187,18 +187,17 @@ def spectrum_question(action: ModelAction, u: object, v: object, omega: object, 
     _check_stationary(system, "a spectrum")
     system, u, first_is_noise = filtered_if_noise(system, u)
     system, v, second_is_noise = filtered_if_noise(system, v)
-    fields = read_field(system, u), read_field(system, v)
-    frequency = read_expression(system, omega, "omega")
-    halves = _two_halves(system, [one.variable.number for one in fields], [one.site for one in fields], frequency)
-    if first_is_noise or second_is_noise:
-        # A noise is N' + N.
-        factor = (1 - sp.I * frequency * int(first_is_noise)) * (1 + sp.I * frequency * int(second_is_noise))
-        halves = tuple((multiply([first, (OperatorProduct(factor),)]), second) for first, second in halves)
-        action = replace(action, system=system)
     fields = read_field(system, whole_field(u)), read_field(system, whole_field(v))
     frequency = read_expression(system, omega, "omega")
     halves = _two_halves(system, [one.variable.number for one in fields], [one.site for one in fields], frequency)
     halves = parts_taken(system, halves, u, v)
+    if first_is_noise or second_is_noise:
+        check_no_complex_fields(action.system)
+        check_no_memories(system, "the spectrum of a noise")
+        # A noise is N' + N.
+        factor = (1 - sp.I * frequency * int(first_is_noise)) * (1 + sp.I * frequency * int(second_is_noise))
+        halves = tuple((multiply([first, (OperatorProduct(factor),)]), second) for first, second in halves)
+        action = replace(action, system=system)
     return Question(action, halves, "S", _momentum(system, k), _cutoff(system, cutoff), in_frequency="a spectrum")
 
 

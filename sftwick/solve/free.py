@@ -43,6 +43,8 @@ class FreeMean:
 
 def free_response(action: ModelAction) -> sp.ImmutableMatrix:
     system = action.system
+    if system.totals:
+        raise ValueError("a kick changes a conserved total, so the stationary state has no R; give a finite start")
     check_no_draws(system, "R", "ask for a response")
 
     def entry(a: int, b: int) -> sp.Expr:

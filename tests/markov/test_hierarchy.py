@@ -68,7 +68,7 @@ def test_a_narrow_pulse_is_not_stepped_over():
 
 def test_a_step_in_the_rate():
     model = sw.Langevin(u(t).diff(t) + (1 + 2 * sp.Heaviside(t - Q(1, 3))) * u(t), None, initial={u(0): 1})
-    assert numbers(model.moment(u(40), 0), 0) == pytest.approx([np.exp(-40 - 2 * (40 - 1 / 3))], rel=1e-8)
+    assert numbers(model.moment(u(40), 0), 0) == pytest.approx([np.exp(-40 - 2 * (40 - 1 / 3))], rel=1e-8, abs=0)
 
 
 def test_stiff_kinetics_about_their_background():
@@ -116,3 +116,54 @@ def test_a_large_stationary_network():
     resolvent = np.linalg.inv(-0.7j * np.eye(40) - linear)
     spectrum = numbers(model.spectrum(fields[0], fields[3], omega, 0), 0, {omega: Q(7, 10)})
     assert spectrum == pytest.approx([(resolvent @ resolvent.conj().T)[0, 3]], rel=1e-9)
+
+
+@pytest.mark.parametrize("size", [10**4, 10**9])
+def test_a_small_component_beside_a_large_one(size):
+    equations = [u(t).diff(t) + u(t) - v(t) * sp.cos(5 * t) / size, v(t).diff(t) + v(t) / 10]
+    mean = sw.Langevin(equations, None, initial={v(0): 1}).moment(u(10), 0)
+    wanted = ((np.exp(-1 + 50j) - np.exp(-10)) / (0.9 + 5j)).real / size
+    assert numbers(mean, 0) == pytest.approx([wanted], rel=1e-8, abs=0)
+
+
+def test_a_tiny_seed_that_grows():
+    equations = [u(t).diff(t) - u(t), v(t).diff(t) + v(t) / (100 + t)]
+    mean = sw.Langevin(equations, None, initial={u(0): Q(1, 10**30), v(0): 1}).moment(u(t), 0)
+    assert sw.lambdify(t, mean)(np.array([10, 70])) == pytest.approx(1e-30 * np.exp([10, 70]), rel=1e-8, abs=0)
+
+
+HALF_WIDTH = np.arccos(1 - 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("force", "pulses"),
+    [
+        (sp.Piecewise((1, sp.Mod(t, 3) < Q(1, 10**4)), (0, True)), [(3 * n, 3 * n + 1e-4) for n in range(7)]),
+        (
+            sp.Heaviside(sp.sin(t) - 1 + Q(1, 10**8)),
+            [np.pi * (2 * n + 0.5) + np.array([-1, 1]) * HALF_WIDTH for n in range(3)],
+        ),
+    ],
+)
+def test_a_train_of_narrow_steps(force, pulses):
+    mean = sw.Langevin(u(t).diff(t) + u(t) / 10 - force, None).moment(u(20), 0)
+    wanted = sum(10 * np.exp(on / 10 - 2) * np.expm1((off - on) / 10) for on, off in pulses)
+    assert numbers(mean, 0) == pytest.approx([wanted], rel=1e-7)
+
+
+def test_a_weight_further_back_than_the_field_remembers():
+    old = sp.Integral(sp.exp(-((s + 30) ** 2)) * u(s), (s, -sp.oo, 0))
+    variance = sw.Langevin(u(t).diff(t) + u(t) - eta(t), WHITE, start=-sp.oo).cumulant([old, old], 0)
+    assert numbers(variance, 0) == pytest.approx([np.pi / 2 * np.exp(0.5) * float(sp.erfc(0.5**0.5))], rel=1e-7)
+
+
+def test_a_pulse_on_a_background_that_starts_at_zero():
+    loss = 50 * sp.exp(-((50 * (t - 20)) ** 2)) * u(t) ** 2
+    model = sw.Langevin(u(t).diff(t) - 1 + u(t) + u(t) ** 3 + loss - eta(t), WHITE).about()
+
+    def slope(time, y):
+        return 1 - y - y**3 - 50 * np.exp(-((50 * (time - 20)) ** 2)) * y**2
+
+    before = solve_ivp(slope, (0, 19.8), [0], **TIGHT).y[:, -1]
+    wanted = solve_ivp(slope, (19.8, 21), before, max_step=0.01, **TIGHT).y[0, -1]
+    assert sw.lambdify(t, model.background[u(t)])(21) == pytest.approx(wanted, rel=1e-9)
