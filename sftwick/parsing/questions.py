@@ -25,6 +25,7 @@ from .equations import MAX_DIMENSION
 from .noise_integrals import filtered_if_noise
 from .observables import (
     as_operators,
+    check_no_complex_fields,
     holds_fields,
     polynomial_operators,
     read_expression,
