@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-LAG = sp.Dummy("lag", positive=True)
+MEMORY_LAG = sp.Dummy("lag", positive=True)
 
 
 class NotExponential(Exception):
@@ -15,18 +15,18 @@ class NotExponential(Exception):
 
 
 class KernelMode(NamedTuple):
-    """exp(rate*LAG) times a product of powers of LAG, sines and cosines."""
+    """exp(rate*MEMORY_LAG) times a product of powers of MEMORY_LAG, sines and cosines."""
 
     rate: sp.Expr = sp.S.Zero
     factor: sp.Expr = sp.S.One
 
     @property
     def formula(self) -> sp.Expr:
-        return self.factor * sp.exp(self.rate * LAG)
+        return self.factor * sp.exp(self.rate * MEMORY_LAG)
 
     @property
     def at_zero(self) -> sp.Expr:
-        return self.factor.subs(LAG, 0)
+        return self.factor.subs(MEMORY_LAG, 0)
 
 
 KernelModes = dict[KernelMode, sp.Expr]
@@ -34,8 +34,8 @@ KernelModes = dict[KernelMode, sp.Expr]
 
 
 def _slope(argument: sp.Expr) -> sp.Expr:
-    slope = sp.expand(argument.diff(LAG))
-    if slope.has(LAG):
+    slope = sp.expand(argument.diff(MEMORY_LAG))
+    if slope.has(MEMORY_LAG):
         raise NotExponential
     return slope
 
@@ -57,10 +57,10 @@ def _product(factors: list[sp.Expr]) -> KernelModes:
 
 def kernel_modes(kernel: sp.Expr) -> KernelModes:
     """Raises ``NotExponential``."""
-    if not kernel.has(LAG):
+    if not kernel.has(MEMORY_LAG):
         return _gathered([(KernelMode(), kernel)])
-    if kernel == LAG:
-        return {KernelMode(factor=LAG): sp.S.One}
+    if kernel == MEMORY_LAG:
+        return {KernelMode(factor=MEMORY_LAG): sp.S.One}
     if kernel.is_Add:
         return _gathered([item for term in kernel.args for item in kernel_modes(term).items()])
     if kernel.is_Mul:
@@ -71,22 +71,22 @@ def kernel_modes(kernel: sp.Expr) -> KernelModes:
     if isinstance(kernel, sp.sinh | sp.cosh):
         return kernel_modes(kernel.rewrite(sp.exp))
     base, exponent = kernel.as_base_exp()
-    if not base.has(LAG):
-        return {KernelMode(rate=_slope(exponent) * sp.log(base)): kernel.subs(LAG, 0)}
+    if not base.has(MEMORY_LAG):
+        return {KernelMode(rate=_slope(exponent) * sp.log(base)): kernel.subs(MEMORY_LAG, 0)}
     if exponent.is_Integer and exponent > 1:
         return _product([base] * int(exponent))
     raise NotExponential
 
 
 def mode_derivative(mode: KernelMode) -> KernelModes:
-    rest = kernel_modes(mode.factor.diff(LAG) + mode.rate * mode.factor)
+    rest = kernel_modes(mode.factor.diff(MEMORY_LAG) + mode.rate * mode.factor)
     return {own._replace(rate=mode.rate): coefficient for own, coefficient in rest.items()}
 
 
 def laplace_transform(kernel: sp.Expr, z: sp.Expr) -> sp.Expr:
-    """The integral of exp(-z*LAG) times the kernel. Raises ``NotExponential``."""
+    """The integral of exp(-z*MEMORY_LAG) times the kernel. Raises ``NotExponential``."""
     terms = []
     for mode, coefficient in kernel_modes(kernel.rewrite((sp.sin, sp.cos), sp.exp)).items():
-        power = sp.degree(mode.factor, LAG)
+        power = sp.degree(mode.factor, MEMORY_LAG)
         terms.append(coefficient * sp.factorial(power) / (z - mode.rate) ** (power + 1))
     return sp.Add(*terms)

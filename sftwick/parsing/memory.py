@@ -15,7 +15,7 @@ from dataclasses import replace
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
-from ..model.exponential_kernels import LAG, KernelMode, NotExponential, kernel_modes, mode_derivative
+from ..model.exponential_kernels import MEMORY_LAG, KernelMode, NotExponential, kernel_modes, mode_derivative
 from ..model.memory import InitialCopy, check_memories, with_initial_copies
 from ..model.system import Component, System
 from ..theory.memory import Memory
@@ -143,15 +143,15 @@ class MemoryReader:
         """The factors of term = outer(t) * kernel(t - s) * source(s)."""
         outer, inner = sp.powsimp(term, combine="exp").as_independent(s, as_Add=False)
         source, both = inner.as_independent(self._t, as_Add=False)
-        # exp(2*s - 3*t) is exp(-3*LAG) * exp(-s).
+        # exp(2*s - 3*t) is exp(-3*MEMORY_LAG) * exp(-s).
         factors = [sp.expand_power_exp(self._in_lag(factor, s)) for factor in sp.Mul.make_args(both)]
-        rest, kernel = sp.Mul(*factors).as_independent(LAG, as_Add=False)
+        rest, kernel = sp.Mul(*factors).as_independent(MEMORY_LAG, as_Add=False)
         if kernel.has(s, *self._stochastic):
             raise ValueError(f"in {typed}, each term must be a kernel of {self._t - s}, times factors of one time each")
         return outer, kernel, source * rest
 
     def _in_lag(self, factor: sp.Expr, s: sp.Symbol) -> sp.Expr:
-        moved = factor.xreplace({self._t: s + LAG})
+        moved = factor.xreplace({self._t: s + MEMORY_LAG})
         return moved.replace(lambda part: part.is_Add and part.has(s) and not part.has(sp.Function), sp.expand_mul)
 
     def _remembered(self, integral: sp.Integral, typed: sp.Integral) -> sp.Expr:
@@ -161,7 +161,7 @@ class MemoryReader:
         for term in self._terms(integral.function, s):
             outer, kernel, source = self._separated(term, s, typed)
             if not source.has(*self._stochastic):
-                weight = sp.Integral(kernel.xreplace({LAG: self._t - s}) * source, *integral.limits)
+                weight = sp.Integral(kernel.xreplace({MEMORY_LAG: self._t - s}) * source, *integral.limits)
                 local.append(outer * weight.doit(conds="none"))
                 continue
             for summand in sp.Add.make_args(source.subs(s, self._t).doit()):
@@ -217,7 +217,9 @@ class MemoryReader:
             return system.numbers[one.component if one else Component(field.func, 0)]
 
         memories = [Memory(number(field), lag=lag) for field, lag in self._lags.items()]
-        memories += [Memory(number(field), kernel=own.xreplace({LAG: time(0)})) for field, own in self._kernels.items()]
+        memories += [
+            Memory(number(field), kernel=own.xreplace({MEMORY_LAG: time(0)})) for field, own in self._kernels.items()
+        ]
         system = replace(
             system,
             memories=tuple(memories),

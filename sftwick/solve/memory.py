@@ -8,7 +8,7 @@ import sympy as sp
 from ..evaluate.diagram_sum import DiagramSum
 from ..evaluate.history_limit import check_stationary_state
 from ..evaluate.memory_integral import MemoryIntegral
-from ..model.exponential_kernels import LAG, NotExponential, laplace_transform
+from ..model.exponential_kernels import MEMORY_LAG, NotExponential, laplace_transform
 from ..model.memory import MEMORY
 from ..numeric.networks.from_theory import all_vanish
 from ..space.base import Space
@@ -54,8 +54,8 @@ def _noise_spectrum(free: LinearProblem, z: sp.Expr) -> sp.Matrix:
     """Raises ``NotExponential``."""
 
     def transform(covariance: sp.Expr) -> sp.Expr:
-        after = laplace_transform(covariance.xreplace({time(0): LAG, time(1): sp.S.Zero}), z)
-        before = laplace_transform(covariance.xreplace({time(0): sp.S.Zero, time(1): LAG}), -z)
+        after = laplace_transform(covariance.xreplace({time(0): MEMORY_LAG, time(1): sp.S.Zero}), z)
+        before = laplace_transform(covariance.xreplace({time(0): sp.S.Zero, time(1): MEMORY_LAG}), -z)
         numerator, denominator = sp.fraction(sp.together(after + before))
         return sp.expand(numerator) / sp.expand(denominator)
 

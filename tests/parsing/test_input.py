@@ -170,18 +170,18 @@ def test_a_forgotten_noise_shows_as_a_given_function():
 
 
 def test_an_interrupt_leaves_the_model_usable(monkeypatch):
-    from sftwick.exact.exppoly import Ring
+    from sftwick.exact import recursion
 
-    model, integral, calls = quartic(), Ring.integral, iter(range(25))
+    model, step, calls = quartic(), recursion._apply_rule, iter(range(25))
 
     def interrupted(*args):
         if next(calls, None) is None:
             raise KeyboardInterrupt
-        return integral(*args)
+        return step(*args)
 
     table = model.expand(U**2, 3)
     with monkeypatch.context() as patch:
-        patch.setattr(Ring, "integral", interrupted)
+        patch.setattr(recursion, "_apply_rule", interrupted)
         for job in table.value, lambda: model.moment(U**2, 3):
             with pytest.raises(KeyboardInterrupt):
                 job()
