@@ -8,7 +8,7 @@ import sympy as sp
 from scipy.integrate import DenseOutput, OdeSolution
 
 from ..aliases import Array
-from ..numeric.arithmetic import Doubles
+from ..numeric.arithmetic import Doubles, as_ordinary_functions
 from ..numeric.codegen import compiled
 from ..numeric.ode import TIGHTEST_TOLERANCE, NotFollowed, Ode, Stepping, all_steps
 from .stops import stops_at_pulses, switching_times
@@ -23,6 +23,7 @@ class NoiseFreePath:
     def __init__(
         self, variables: Sequence[sp.Symbol], drifts: Sequence[sp.Expr], initial: Array, start: float, tolerance: float
     ) -> None:
+        drifts = as_ordinary_functions(drifts)
         self._slopes = compiled(variables, list(drifts), precise=False, cse=True)
         self._is_driven = sp.Tuple(*drifts).has(variables[0])
         self._drifts = drifts

@@ -12,6 +12,7 @@ import sympy as sp
 from scipy.sparse import coo_array, csc_array, csr_array
 
 from ..aliases import Array
+from ..numeric.arithmetic import as_ordinary_functions
 from ..numeric.codegen import compiled
 from ..theory.times import time
 from .stages import NotMarkov
@@ -62,6 +63,7 @@ class FunctionsOfTime:
     def __init__(self, n_states: int, curves: Curves) -> None:
         self._n_states, self._curves = n_states, curves
         self._places: dict[sp.Expr, int] = {}
+        self._plain: list[sp.Expr] | None = None
         self._compiled: Callable[..., list] | None = None
 
     @property
@@ -70,7 +72,11 @@ class FunctionsOfTime:
 
     @property
     def with_curves_as_symbols(self) -> list[sp.Expr]:
-        return [expr.replace(CurveValue, lambda symbol, _: symbol) for expr in self._places]
+        if self._plain is None:
+            self._plain = as_ordinary_functions(
+                [expr.replace(CurveValue, lambda symbol, _: symbol) for expr in self._places]
+            )
+        return self._plain
 
     def places(self, exprs: Sequence[sp.Expr]) -> Array:
         return np.array([self._places.setdefault(expr, self._n_states + len(self._places)) for expr in exprs])

@@ -91,6 +91,7 @@ def _pairing(system: System) -> _Pairing:
             found |= _with_complex_mean(table, total, pairing) | _with_complex_spread(table, total, pairing)
         noises |= {jumps.noise for jumps in system.jumps if not pairing.is_real(jumps.size)}
         components |= {a for a in set(range(size)) - components if not pairing.is_real(system.drifts[a])}
+        components |= {a for a, _, kernel in system.memories if kernel is not None and not pairing.is_real(kernel)}
         fields = {system.components[a].field for a in components}
         components = {a for a, component in enumerate(system.components) if component.field in fields}
         wider = _Pairing(system, _numbered(components, size), _numbered(noises, count))

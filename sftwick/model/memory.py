@@ -9,6 +9,7 @@ import sympy as sp
 
 from ..theory.memory import Memory
 from ..theory.times import time
+from .conjugates import conjugate_numbers
 from .cumulants import permuted
 from .fluctuations import fluctuations, noise_free_drifts, with_state
 from .real_parts import has_pairs
@@ -31,6 +32,9 @@ def with_initial_copies(system: System, copies: Sequence[InitialCopy]) -> System
     if not copies:
         return system
     every = [*(InitialCopy(a, a, sp.S.One) for a in range(system.size)), *copies]
+    # Until the pairs are made, the conjugate of component a is number a + size.
+    size = system.size
+    every += [InitialCopy(a + size, original + size, conjugate_numbers(weight)) for a, original, weight in every]
     parts = {}
     for part in system.initial:
         choices = [[copy for copy in every if copy.original == member] for member in part.members]

@@ -132,7 +132,7 @@ class Doubles(Arithmetic):
         return np.log1p(values)
 
     def function(self, arguments: Sequence[sp.Symbol], exprs: Sequence[sp.Expr]) -> Callable[..., list[Array]]:
-        function = compiled(arguments, _as_ordinary_functions(exprs), precise=False, cse=True)
+        function = compiled(arguments, as_ordinary_functions(exprs), precise=False, cse=True)
 
         def on_arrays(*values: Array) -> list[Array]:
             with np.errstate(all="ignore"):
@@ -193,7 +193,7 @@ class Digits(Arithmetic):
         return _elementwise(mp.log1p, values)
 
     def function(self, arguments: Sequence[sp.Symbol], exprs: Sequence[sp.Expr]) -> Callable[..., list[Array]]:
-        function = compiled(arguments, _as_ordinary_functions(exprs), precise=True, cse=True)
+        function = compiled(arguments, as_ordinary_functions(exprs), precise=True, cse=True)
 
         def on_arrays(*values: Array) -> list[Array]:
             arrays = np.broadcast_arrays(*(np.asarray(value, dtype=object) for value in values))
@@ -220,7 +220,7 @@ class Digits(Arithmetic):
         return hasattr(value, "_mpc_") or isinstance(value, complex)
 
 
-def _as_ordinary_functions(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
+def as_ordinary_functions(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
     """With their integrals done. An integral that is left, or a delta, is refused."""
     done = [expr.replace(lambda node: isinstance(node, sp.Integral), lambda node: node.doit()) for expr in exprs]
     if left := sp.Tuple(*done).atoms(sp.DiracDelta, sp.KroneckerDelta, sp.Integral):

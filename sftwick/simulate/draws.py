@@ -57,6 +57,8 @@ def with_draws_as_fields(system: System, exprs: Sequence[sp.Expr]) -> tuple[Syst
             f"a stationary state with jumps cannot be simulated for a random {found[0]}; give a finite start"
         )
     check_no_memories(system, "a variable of sympy.stats in a simulation")
+    for variable in random_variables(system.memory_rates) if system.stationary else ():
+        raise ValueError(f"a memory that reaches back to -oo cannot be simulated with the random rate {variable}")
     system = _with_plain_noise(system)
     numbers = {variable: system.size + n for n, variable in enumerate(found)}
     fields = {variable: sp.Function(f"{variable} (drawn)") for variable in found}

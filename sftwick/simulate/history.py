@@ -1,9 +1,12 @@
 """Heun's steps where some components look back: each is a weighted sum of its source at the times of the grid."""
 
 from collections.abc import Sequence
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import sympy as sp
+from scipy.integrate import quad
 
 from ..aliases import Array
 from ..model.fluctuations import noise_free_drifts
@@ -15,6 +18,7 @@ from ..theory.times import time
 from .noise import NoiseStep, Sampler, draw
 from .stepper import Stepper
 
+_EXACT_STEPS = 32
 _NEGLIGIBLE = 1e-10
 """A weight, beside the largest."""
 
@@ -33,8 +37,16 @@ class HistoryStepper(Stepper):
         _check_linear_delays(system)
         self._components = [one.component for one in system.memories]
         self._kernels = {a: Doubles().function([time(0)], [own]) for a, _, own in system.memories if own is not None}
+        self._singular = {a for a, kernel in self._kernels.items() if not np.isfinite(kernel(np.float64(0))).all()}
+        self._area = cache(self._area_under_kernel)
         self._lags = {a: float(lag) for a, lag, _ in system.memories if lag is not None}
         self.floats_of_history = len(grid) * len(sites) * len(self._components)
+
+    def _area_under_kernel(self, component: int, near: float, far: float) -> complex:
+        def kernel(lag: float) -> complex:
+            return self._kernels[component](np.float64(lag))[0].item()
+
+        return quad(kernel, near, far, complex_func=not self._system.is_real)[0]
 
     def _weights(self, component: int, n: int) -> Array:
         """Of the source at the times 0 to n of the grid, in the component at time n."""
@@ -44,6 +56,11 @@ class HistoryStepper(Stepper):
             return np.maximum(1 - np.abs(np.arange(n + 1) - place), 0)
         (kernel,) = self._kernels[component](times[-1] - (times[1:] + times[:-1]) / 2)
         halves = kernel * np.diff(times) / 2
+        if component in self._singular:
+            # Near an infinity at lag 0 the middle of a step says little of its integral.
+            lags = (times[-1] - times[-_EXACT_STEPS - 1 :]).round(13).tolist()
+            areas = [self._area(component, near, far) for far, near in pairwise(lags)]
+            halves = np.concatenate([halves[: n - len(areas)], np.array(areas) / 2])
         return np.append(halves, 0) + np.append(0, halves)
 
     def _look_back(self, n: int) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import sympy as sp
 
 from ..aliases import Array
 from ..model.memory import check_no_memories
@@ -31,9 +32,16 @@ class _WithItoAtWalls:
             return self._stepper.run(rng, samples, marks, initial)
 
 
+def _is_always_positive(expr: sp.Expr) -> bool:
+    return bool(expr.xreplace({variable.symbol: sp.Dummy(real=True) for variable in variables(expr)}).is_nonnegative)
+
+
 def check_scheme(system: System, sampler: Sampler | None) -> None:
     if system.jumps or any(variables(part.value) for part in system.cumulants):
         check_no_memories(system, "jumps, or cumulants that hold fields, in a simulation")
+    fractional = (power for power in sp.Tuple(*system.drifts).atoms(sp.Pow) if not power.exp.is_integer)
+    if any(variables(power.base) and not _is_always_positive(power.base) for power in fractional):
+        check_no_memories(system, "a root of the fields, in a simulation")
     check_jumps(system)
     if sampler is not None and (system.jumps or any(variables(part.value) for part in system.cumulants)):
         raise ValueError("a sampler does not see the fields; it cannot go with Jumps, or cumulants that hold fields")

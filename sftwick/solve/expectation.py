@@ -61,6 +61,21 @@ def _known_moment(variable: sp.Expr, n: int) -> sp.Expr | None:
     return None
 
 
+def _normal_wave(function: sp.Expr, variable: sp.Expr) -> sp.Expr | None:
+    """<f(a*X + b)> = f(a*mean + b) * exp(+-(a*deviation)**2/2), with + for exp, and - for cos and sin."""
+    from sympy.stats.crv_types import NormalDistribution
+
+    distribution, symbol = variable.pspace.distribution, plain_symbol(variable)
+    if not isinstance(distribution, NormalDistribution) or not isinstance(function, sp.exp | sp.cos | sp.sin):
+        return None
+    slope = function.args[0].diff(symbol)
+    if slope.has(symbol):
+        return None
+    mean, deviation = distribution.args
+    sign = 1 if isinstance(function, sp.exp) else -1
+    return function.xreplace({symbol: mean}) * sp.exp(sign * (slope * deviation) ** 2 / 2)
+
+
 def _agrees_with_quadrature(value: sp.Expr, function: sp.Expr, variable: sp.Expr) -> bool:
     """SymPy may take a wrong branch, or continue an integral that diverges. One value of the symbols shows most."""
     symbol = plain_symbol(variable)
@@ -103,6 +118,8 @@ def mean_of(function: sp.Expr, variable: sp.Expr) -> sp.Expr:
     symbol = plain_symbol(variable)
     base, power = function.as_base_exp()
     value = _known_moment(variable, int(power)) if base == symbol and power.is_Integer and power > 0 else None
+    if value is None:
+        value = _normal_wave(function, variable)
     if value is None and not function.has(Numerical):
         value = _by_sympy(function, variable)
     if value is None:

@@ -41,6 +41,9 @@ def _not_shown(expr: sp.Basic, draws: Mapping[sp.Symbol, sp.Expr]) -> ValueError
 
 
 def check_stable_draws(action: ModelAction, draws: Mapping[sp.Symbol, sp.Expr], *, all_orders: bool) -> None:
+    for rate in (rate for rate in action.system.memory_rates if action.system.stationary and rate.has(*draws)):
+        if not _always_decays(sp.Matrix([rate]), draws):
+            raise _not_shown(rate, draws)
     size = action.system.size
     linear = sp.zeros(size)
     for term in (term for term in action.linear_terms if term.forces[0].phi):

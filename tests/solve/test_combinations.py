@@ -91,3 +91,52 @@ def test_a_delay_with_jumps():
 def test_what_a_delay_is_refused_with(ask):
     with pytest.raises(ValueError, match="not covered together with"):
         ask()
+
+
+def remembering(kernel, source=None, start=0):
+    return sp.Integral(kernel * (u(s) if source is None else source), (s, start, t))
+
+
+def test_a_complex_kernel_makes_the_field_complex():
+    memory = remembering(sp.exp(-((t - s) ** 2) + sp.I * (t - s)))
+    model = sw.Langevin(u(t).diff(t) + u(t) - memory, None, initial={u(0): 1})
+    with pytest.raises(ValueError, match="not covered together with the conjugate"):
+        model.moment(sp.im(u(1)), 0)
+
+
+def test_a_memory_of_the_velocity_keeps_a_complex_start():
+    memory = remembering(sp.exp(2 * (s - t)), u(s).diff(s))
+    model = sw.Langevin(u(t).diff(t) + u(t) + memory, None, initial={abs(u(0)) ** 2: 1})
+    # With w as the memory, u' = -u - w and w' = -u - 3*w.
+    assert float(model.moment(abs(u(1)) ** 2, 0)) == pytest.approx(float(sp.Matrix([[-1, -1], [-1, -3]]).exp()[0] ** 2))
+
+
+def test_an_integral_as_a_force():
+    mean = sw.Langevin(u(t).diff(t) + u(t) - remembering(sp.sin(s), 1), None).moment(u(1), 0)
+    assert sw.lambdify((), mean)() == pytest.approx(1 - (np.cos(1) + np.sin(1) + np.exp(-1)) / 2, rel=1e-8)
+
+
+def test_a_root_with_a_delay_is_not_simulated():
+    model = sw.Langevin(u(t).diff(t) + u(t - 1) - sp.sqrt(u(t)) * eta(t), UNIT, initial={u(0): 1})
+    with pytest.raises(ValueError, match="not covered together with a root"):
+        model.simulate(u(t), 1)
+
+
+def test_a_random_memory_must_fade():
+    model = sw.Langevin(
+        u(t).diff(t) + u(t) + remembering(sp.exp(DIE * (t - s) / 20), start=-sp.oo) - 1, None, start=-sp.oo
+    )
+    with pytest.raises(ValueError, match="stable for every value"):
+        model.moment(u(t), 0)
+
+
+def test_a_singular_kernel_in_a_simulation():
+    v = sp.Function("v")
+    equations = [u(t).diff(t) - remembering((t - s) ** Q(-9, 10), v(s)), v(t).diff(t)]
+    run = sw.Langevin(equations, None, initial={v(0): 1}).simulate(u(t), 1, samples=2)
+    assert run.mean == pytest.approx(100 / 11, rel=0.005)
+
+
+def test_a_wave_of_a_normal_start():
+    model = sw.Langevin(u(t).diff(t), None, initial={u(0): stats.Normal("N", 1, 2)})
+    assert float(model.moment(sp.cos(u(1) / 3), 0)) == pytest.approx(np.cos(1 / 3) * np.exp(-2 / 9))
