@@ -6,6 +6,7 @@ from math import comb
 import sympy as sp
 
 from .. import limits
+from ..precision import evalf
 from .monomials import is_whole_power
 
 
@@ -17,6 +18,13 @@ def tidy(coefficient: sp.Expr) -> sp.Expr:
     if total.is_rational_function():
         return sp.factor(total)
     return _shared_factors_out(total)
+
+
+def simplifies_to_zero(expr: sp.Expr) -> bool:
+    """A number is looked at first, since SymPy may overflow when it joins logarithms."""
+    if expr.is_number and (size := abs(evalf(expr, 30))).is_comparable and size > 1e-20:
+        return False
+    return sp.simplify(expr) == 0
 
 
 def _shared_factors_out(total: sp.Add) -> sp.Expr:

@@ -8,6 +8,7 @@ import sympy as sp
 from scipy.optimize import root
 from sympy.core.function import AppliedUndef
 
+from ..algebra.coefficients import simplifies_to_zero
 from ..aliases import Array
 from ..exact.quotients import sample_points
 from ..model.real_parts import drifts_of_parts, has_pairs, in_real_parts, values_of_pairs
@@ -44,7 +45,7 @@ def _solved(drifts: Sequence[sp.Expr], state: Sequence[sp.Symbol]) -> list[State
 
 
 def _is_fixed(drifts: Sequence[sp.Expr], state: Sequence[sp.Symbol], point: StateValues) -> bool:
-    return all(sp.simplify(drift.xreplace(dict(zip(state, point)))) == 0 for drift in drifts)
+    return all(simplifies_to_zero(drift.xreplace(dict(zip(state, point)))) for drift in drifts)
 
 
 def _jacobian(drifts: Sequence[sp.Expr], state: Sequence[sp.Symbol]) -> sp.ImmutableMatrix:

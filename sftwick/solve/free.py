@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import sympy as sp
 
+from ..algebra.coefficients import simplifies_to_zero
 from ..evaluate.background import Background
 from ..evaluate.diagram_integral import DiagramIntegral
 from ..model.action import ModelAction
@@ -95,7 +96,7 @@ def noise_free_solution(system: System) -> list[sp.Expr]:
     drifts = uniform_drifts(system, initial)
     if system.stationary:
         return list(exact_fixed_point(system, drifts))
-    if all(sp.simplify(with_state(system, drift, initial)) == 0 for drift in drifts):
+    if all(simplifies_to_zero(with_state(system, drift, initial)) for drift in drifts):
         return initial
     if (solution := _linear_solution(system, drifts)) is not None:
         return solution

@@ -19,6 +19,7 @@ SEEDS = {
     "noise_vertices": [10, 16],
     "backgrounds": [0, 1],
     "paths": [0, 1],
+    "weak_noise_on_a_path": [0, 1001],
     "structure_factors": [6, 7, 9],
     "quenches": [40],
     "field_spectra": [1, 8, 11],
