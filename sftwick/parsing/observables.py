@@ -97,19 +97,26 @@ def holds_fields(system: System, expr: sp.Basic) -> bool:
     return any(Component(call.func, 0) in system.numbers for call in expr.atoms(AppliedUndef))
 
 
+def _from_parts(system: System, expr: sp.Expr, read: Callable[[System, sp.Expr], OperatorSum]) -> OperatorSum | None:
+    """A sum, a product, a whole power or an integral, from what ``read`` makes of its parts; else None."""
+    if expr.is_Add:
+        return tuple(term for argument in expr.args for term in read(system, argument))
+    if expr.is_Mul:
+        return multiply(read(system, argument) for argument in expr.args)
+    if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
+        return multiply([read(system, expr.base)] * int(expr.exp))
+    if isinstance(expr, sp.Integral):
+        return _integrated(system, expr, read)
+    return None
+
+
 def _operators(system: System, expr: sp.Expr) -> OperatorSum:
     if not holds_fields(system, expr):
         return (OperatorProduct(expr),)
     if insertion := as_insertion(system, expr):
         return (OperatorProduct(sp.S.One, (insertion,)),)
-    if expr.is_Add:
-        return tuple(term for argument in expr.args for term in _operators(system, argument))
-    if expr.is_Mul:
-        return multiply(_operators(system, argument) for argument in expr.args)
-    if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
-        return multiply([_operators(system, expr.base)] * int(expr.exp))
-    if isinstance(expr, sp.Integral):
-        return _integrated(system, expr, _operators)
+    if (terms := _from_parts(system, expr, _operators)) is not None:
+        return terms
     if isinstance(expr, sp.Derivative | sp.Subs) and (done := expr.doit(deep=False)) != expr:
         return _operators(system, done)
     raise _NoPolynomial(
@@ -194,12 +201,6 @@ def mixed_operators(system: System, expr: sp.Expr) -> OperatorSum:
     """Noises, and the functions of the fields that are no polynomials, stay in the coefficients."""
     if not holds_fields(system, expr) and not holds_noises(system, expr):
         return (OperatorProduct(expr),)
-    if expr.is_Add:
-        return tuple(term for argument in expr.args for term in mixed_operators(system, argument))
-    if expr.is_Mul:
-        return multiply(mixed_operators(system, argument) for argument in expr.args)
-    if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
-        return multiply([mixed_operators(system, expr.base)] * int(expr.exp))
-    if isinstance(expr, sp.Integral):
-        return _integrated(system, expr, mixed_operators)
+    if (terms := _from_parts(system, expr, mixed_operators)) is not None:
+        return terms
     return as_operators(system, expr)
